@@ -1,0 +1,56 @@
+"""Checks that turn a user's numbers into floats, or into an error that names them."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+
+
+def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    """Return `value` as a finite float between `low` and `high`, both included."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < np.inf:
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if float(value) < low:
+        raise InputError(f"{name} must be at least {low:g}, not {float(value):g}")
+    if float(value) > high:
+        raise InputError(f"{name} must be at most {high:g}, not {float(value):g}")
+    return float(value)
+
+
+def positive(name: str, value: Any, high: float = np.inf) -> float:
+    """Return `value` as a finite float above zero."""
+    if number(name, value, high=high) <= 0:
+        raise InputError(f"{name} must be above zero, not {value:g}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int, high: float = np.inf) -> int:
+    """Return `value` as an integer between `low` and `high`, both included."""
+    if number(name, value, low, high) % 1:
+        raise InputError(f"{name} must be a whole number, not {value:g}")
+    return int(value)
+
+
+def sequence(name: str, values: Any) -> list[Any]:
+    """Return `values` as a list; text and scalars are refused."""
+    if isinstance(values, str) or not (isinstance(values, Sequence) or np.ndim(values) > 0):
+        raise InputError(f"{name} must be a list, not {values!r}")
+    return list(values)
+
+
+def numbers(name: str, values: Any, bound: float, count: int | None = None) -> tuple[float, ...]:
+    """Return `values` as floats no larger in size than `bound`; exactly `count`, if given."""
+    items = sequence(name, values)
+    if count is not None and len(items) != count:
+        raise InputError(f"{name} must hold {count} numbers, not {len(items)}")
+    return tuple(number(name, item, -bound, bound) for item in items)
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Return `value` if it is one of `allowed`."""
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(allowed)}; not {value!r}")
+    return value

@@ -1,0 +1,349 @@
+"""Many soundings as a few arrays."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import limits
+from ..errors import InputError
+from . import checks
+from .system import System
+
+if TYPE_CHECKING:
+    from simpeg.data import Data
+
+DEFAULT_ERROR_FLOOR = 0.03
+COMPONENTS = ("x", "y", "z")
+OUTSIDE_TIME_RANGE = "outside time range"
+MISSING = "missing"
+
+STATION_TEXT = ("station", "line")
+STATION_NUMBERS = (
+    "x", "y", "elevation", "loop_x", "loop_y", "loop_height", "receiver_height", "rotation"
+)  # fmt: skip
+GATE_TEXT = ("channel", "component", "reason")
+GATE_NUMBERS = ("time", "width", "value", "error")
+_SURVEY_WIDE = ("systems", "error_floor", "crs", "assumptions")
+
+
+class Soundings:
+    """TEM soundings: read-only arrays with one entry per station or one per gate.
+
+    Parameters
+    ----------
+    systems : System or dict of str to System
+        The system of each channel. A lone system has the channel name ``""``.
+    time : array_like
+        Gate centres in s, on the waveform's clock. Without `sounding`, the gate arguments
+        broadcast to ``(n_stations, n_gates)``.
+    value : array_like, optional
+        V per A per m² of receiver area, for one transmitter turn. This is ``-dB/dt`` with z
+        up, so a normal decay inside the loop is positive. NaN marks a missing gate. Leave it
+        out to describe a survey for forward modelling.
+    error : array_like, optional
+        One standard deviation, in the unit of `value`; NaN or zero where unknown.
+    sounding : array_like of int, optional
+        The station of each gate, counted from zero, when the gate arguments are flat lists.
+    width : array_like, default 0
+        Gate widths in s.
+    channel : array_like of str, optional
+        The key in `systems` of each gate; needed when there are several systems.
+    component : array_like of {"x", "y", "z"}, default "z"
+        Along the survey's axes.
+    reason : array_like of str, default ""
+        Why a gate is left out of inversions; empty for gates in use.
+    station, line : array_like of str, optional
+        Names. Stations are numbered from 1 by default, and lines have no name.
+    x, y, elevation : array_like, optional
+        Position of the receiver and elevation of the ground, in m; NaN where unknown.
+    loop_x, loop_y : array_like, optional
+        Centre of the station's loop, in m; where NaN, it follows from the receiver's offset.
+    loop_height, receiver_height, rotation : array_like, optional
+        Per station, in m and degrees, in place of the system's; NaN keeps the system's.
+    error_floor : float, optional
+        Smallest standard deviation, as a fraction of the value. By default 0 when `error`
+        is given and 0.03 when it is not.
+    crs : str, optional
+        Coordinate reference system of `x` and `y`, such as ``"EPSG:32615"``.
+    assumptions : sequence of str, default ()
+        What had to be assumed in reading the data.
+
+    Notes
+    -----
+    Each argument is also an attribute. Gates are kept flat, grouped by station and otherwise
+    in the order given. ``len(soundings)`` counts stations, and ``soundings[index]`` selects
+    some of them.
+    """
+
+    systems: dict[str, System]
+    sounding: NDArray[np.int64]
+    time: NDArray[np.float64]
+    width: NDArray[np.float64]
+    value: NDArray[np.float64]
+    error: NDArray[np.float64]
+    channel: NDArray[np.object_]
+    component: NDArray[np.object_]
+    reason: NDArray[np.object_]
+    station: NDArray[np.object_]
+    line: NDArray[np.object_]
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    elevation: NDArray[np.float64]
+    loop_x: NDArray[np.float64]
+    loop_y: NDArray[np.float64]
+    loop_height: NDArray[np.float64]
+    receiver_height: NDArray[np.float64]
+    rotation: NDArray[np.float64]
+
+    def __init__(
+        self,
+        systems: System | Mapping[str, System],
+        time: ArrayLike,
+        value: ArrayLike | None = None,
+        error: ArrayLike | None = None,
+        *,
+        sounding: ArrayLike | None = None,
+        width: ArrayLike = 0.0,
+        channel: ArrayLike | None = None,
+        component: ArrayLike = "z",
+        reason: ArrayLike = "",
+        station: ArrayLike | None = None,
+        line: ArrayLike = "",
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        elevation: ArrayLike | None = None,
+        loop_x: ArrayLike | None = None,
+        loop_y: ArrayLike | None = None,
+        loop_height: ArrayLike | None = None,
+        receiver_height: ArrayLike | None = None,
+        rotation: ArrayLike | None = None,
+        error_floor: float | None = None,
+        crs: str | None = None,
+        assumptions: Sequence[str] = (),
+    ) -> None:
+        given = locals()
+        self.systems = _named_systems(systems)
+        if channel is None:
+            if len(self.systems) > 1:
+                raise InputError("with several systems, give the channel of each gate")
+            given = {**given, "channel": next(iter(self.systems))}
+        if error_floor is None:
+            error_floor = DEFAULT_ERROR_FLOOR if error is None else 0.0
+        self.error_floor = checks.number("the error floor", error_floor, 0, 1)
+        self.crs = crs
+        self.assumptions = tuple(assumptions)
+
+        stations = {name: _array(name, given[name]) for name in STATION_TEXT + STATION_NUMBERS}
+        gates = {name: _array(name, given[name]) for name in GATE_TEXT + GATE_NUMBERS}
+        if sounding is None:
+            shape = _common_shape(gates, (1, 1))
+            count = _common_shape(stations, shape[:1])[0]
+            shape = (count, *shape[1:])
+            index = np.repeat(np.arange(count), shape[1])
+        else:
+            index = np.asarray(sounding)
+            if index.ndim != 1 or index.dtype.kind not in "iu" or np.any(index < 0):
+                raise InputError("sounding must be a flat list of station indices from zero")
+            shape = _common_shape(gates, index.shape)
+            count = _common_shape(stations, (1,))[0]
+            count = count if count > 1 else int(index.max(initial=0)) + 1
+            if index.shape != shape or index.max(initial=0) >= count:
+                raise InputError("sounding must give one of the stations for each gate")
+        if index.size == 0:
+            raise InputError("there are no gates")
+        if station is None:
+            stations["station"] = _array("station", np.arange(1, count + 1))
+        if y is None:
+            stations["y"] = stations["x"] * 0.0  # a profile given by distance alone
+        order = np.argsort(index, kind="stable") if np.any(np.diff(index) < 0) else slice(None)
+        self.sounding = _frozen(index.astype(np.int64)[order])
+        for name, array in stations.items():
+            setattr(self, name, _frozen(np.broadcast_to(array, (count,))))
+        for name, array in gates.items():
+            # A single value stays a view of itself, so unused columns cost no memory.
+            flat = array.reshape(-1) if array.size == 1 else np.broadcast_to(array, shape).ravel()
+            setattr(self, name, _frozen(np.broadcast_to(flat, index.shape)[order]))
+        if value is not None:
+            missing = np.isnan(self.value) & (self.reason == "")
+            if missing.any():
+                self.reason = _frozen(_with_reason(self.reason, missing, MISSING))
+        self._check()
+
+    def _check(self) -> None:
+        faults = {
+            f"the time must be a number within ±{limits.MAX_SECONDS:g} s": ~(
+                np.abs(self.time) <= limits.MAX_SECONDS
+            ),
+            "the gate width must be zero or more": ~(
+                (self.width >= 0) & (self.width <= limits.MAX_SECONDS)
+            ),
+            "the value is infinite": np.isinf(self.value),
+            "the error is negative or infinite": (self.error < 0) | np.isinf(self.error),
+            "the component must be x, y or z": _outside(self.component, COMPONENTS),
+            f"the channel must be one of {list(self.systems)}": _outside(
+                self.channel, list(self.systems)
+            ),
+        }
+        for cause, wrong in faults.items():
+            if wrong.any():
+                gate = int(wrong.argmax())
+                owner = self.sounding[gate]
+                place = f"station {self.station[owner]!r}, gate {gate - self.starts[owner] + 1}"
+                raise InputError(f"{place}: {cause}")
+        limits.check_count("gates in a sounding", np.diff(self.starts).max(), limits.MAX_GATES)
+        station_faults = {
+            **{f"{name} is infinite": np.isinf(getattr(self, name)) for name in STATION_NUMBERS},
+            "x and y go together": np.isnan(self.x) != np.isnan(self.y),
+            "loop_x and loop_y go together": np.isnan(self.loop_x) != np.isnan(self.loop_y),
+            "loop_x and loop_y need x and y": np.isnan(self.x) & ~np.isnan(self.loop_x),
+            "a height is below ground": (self.loop_height < 0) | (self.receiver_height < 0),
+        }
+        for cause, wrong in station_faults.items():
+            if wrong.any():
+                raise InputError(f"station {self.station[wrong.argmax()]!r}: {cause}")
+
+    def __len__(self) -> int:
+        return self.station.size
+
+    def __repr__(self) -> str:
+        return (
+            f"<Soundings: {len(self)} stations, {self.used.sum()} of {self.time.size} gates used>"
+        )
+
+    def __getitem__(self, index: Any) -> Soundings:
+        chosen = np.atleast_1d(np.arange(len(self))[index])
+        starts = self.starts
+        counts = np.diff(starts)[chosen]
+        owner = np.repeat(np.arange(chosen.size), counts)
+        gates = np.arange(owner.size) + (starts[chosen] - np.cumsum(counts) + counts)[owner]
+        if chosen.size == 0:
+            raise InputError("the selection holds no station")
+        subset = copy.copy(self)
+        subset.sounding = _frozen(owner)
+        for name in STATION_TEXT + STATION_NUMBERS:
+            setattr(subset, name, _frozen(getattr(self, name)[chosen]))
+        for name in GATE_TEXT + GATE_NUMBERS:
+            setattr(subset, name, _frozen(getattr(self, name)[gates]))
+        return subset
+
+    @property
+    def starts(self) -> NDArray[np.int64]:
+        """Index of each station's first gate, followed by the number of gates."""
+        return np.searchsorted(self.sounding, np.arange(len(self) + 1))
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Whether each gate takes part in simulations and inversions."""
+        return self.reason == ""
+
+    @property
+    def standard_deviation(self) -> NDArray[np.float64]:
+        """Per gate, the larger of `error` and `error_floor` times the size of the value."""
+        return np.fmax(self.error, self.error_floor * np.abs(self.value))
+
+    def replace(self, **changes: Any) -> Soundings:
+        """Return a copy with other values for some of the constructor's arguments.
+
+        Gate arrays are flat, as the attributes are.
+        """
+        names = (*STATION_TEXT, *STATION_NUMBERS, *GATE_TEXT, *GATE_NUMBERS, *_SURVEY_WIDE)
+        arguments = {name: getattr(self, name) for name in (*names, "sounding")}
+        for name in (*GATE_TEXT, *GATE_NUMBERS):
+            if arguments[name].strides == (0,):
+                arguments[name] = arguments[name][:1]
+        if "value" not in changes and np.isnan(self.value).all():
+            arguments["value"] = None
+        if "x" in changes and np.isnan(self.y).all():
+            arguments["y"] = None
+        if "error" in changes and np.isnan(self.error).all() and np.isnan(self.value).all():
+            arguments["error_floor"] = None  # first data for a planned survey
+        return Soundings(**{**arguments, **changes})
+
+    def cull(self, gates: ArrayLike, reason: str) -> Soundings:
+        """Return a copy in which some gates are left out of inversions.
+
+        Parameters
+        ----------
+        gates : array_like of bool
+            One entry per gate. Gates that are already out keep their first reason.
+        reason : str
+            Why; it appears in ``fit.csv``.
+        """
+        mask = np.asarray(gates)
+        if mask.dtype != bool or mask.shape != self.time.shape or not reason:
+            raise InputError("cull needs one true or false per gate, and a reason")
+        culled = copy.copy(self)
+        culled.reason = _frozen(_with_reason(self.reason, mask & self.used, reason))
+        return culled
+
+    def within(self, time_range: Sequence[float]) -> Soundings:
+        """Return a copy that uses only gates from ``time_range[0]`` to ``time_range[1]`` s."""
+        first, last = checks.numbers("the time range", time_range, np.inf, 2)
+        if not first < last:
+            raise InputError(f"the time range must rise, not run from {first:g} to {last:g} s")
+        # The margin keeps a gate whose time was converted from µs or ms with rounding.
+        outside = (self.time < first - 1e-9 * abs(first)) | (self.time > last + 1e-9 * abs(last))
+        if outside.all():
+            raise InputError(
+                f"no gate lies in the time range {first:g} to {last:g} s; the gates run from "
+                f"{self.time.min():g} to {self.time.max():g} s"
+            )
+        return self.cull(outside, OUTSIDE_TIME_RANGE)
+
+    def to_data(self) -> Data:
+        """Return the gates in use as SimPEG data for ``Simulation1DStitched(survey=self)``."""
+        from .array_survey import as_data  # SimPEG is slow to import
+
+        return as_data(self)
+
+
+def _named_systems(systems: Any) -> dict[str, System]:
+    named = {"": systems} if isinstance(systems, System) else systems
+    if not (isinstance(named, Mapping) and named):
+        raise InputError("systems must be a System, or a dictionary of them by channel name")
+    if not all(isinstance(item, System) for item in named.values()):
+        raise InputError("each channel's system must be a System")
+    return {str(name): item for name, item in named.items()}
+
+
+def _array(name: str, values: Any) -> NDArray[Any]:
+    """A private copy: floats, or text as Python strings."""
+    if name in STATION_TEXT + GATE_TEXT:
+        array = np.array("" if values is None else values, dtype=object)
+        if set(map(type, array.flat)) - {str}:
+            array = np.array([str(item) for item in array.flat], dtype=object).reshape(array.shape)
+        return array
+    try:
+        return np.array(np.nan if values is None else values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from None
+
+
+def _common_shape(arrays: dict[str, NDArray[Any]], shape: tuple[int, ...]) -> tuple[int, ...]:
+    for name, array in arrays.items():
+        pairs = zip(array.shape[::-1], shape[::-1], strict=False)
+        if array.ndim > len(shape) or any(a != b and 1 not in (a, b) for a, b in pairs):
+            raise InputError(f"{name} has shape {array.shape}, which does not fit {shape}")
+        shape = np.broadcast_shapes(shape, array.shape)
+    return shape
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def _outside(labels: NDArray[np.object_], allowed: Sequence[str]) -> NDArray[np.bool_]:
+    unknown = set(labels[:1] if labels.strides == (0,) else labels) - set(allowed)
+    return labels == min(unknown) if unknown else np.zeros(1, dtype=bool)
+
+
+def _with_reason(reasons: NDArray[np.object_], mask: Any, reason: str) -> NDArray[np.object_]:
+    changed = reasons.copy()
+    changed[mask] = reason
+    return changed
