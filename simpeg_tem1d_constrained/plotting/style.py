@@ -1,0 +1,138 @@
+"""What all figures share: colours, labels, safe text and saving."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager, rc_context, ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..survey import checks
+
+COLOUR_MAP = "viridis"
+RESISTIVITY_LABEL = "Resistivity (Ω·m)"
+DPI = 150
+MAX_PICTURES = 50  # of lines, in one output folder
+
+_LONGEST_TEXT = 60
+_SMALLEST_RANGE = 2.0  # a near-uniform earth must not look structured
+_WIDE_FONTS = (
+    "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "SimHei",
+    "WenQuanYi Zen Hei", "Arial Unicode MS",
+)  # fmt: skip
+
+
+def plain(text: Any) -> str:
+    """A user's text, made safe for a label: one short line that is never read as mathematics."""
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    if len(line) > _LONGEST_TEXT:
+        line = line[: _LONGEST_TEXT - 1] + "…"
+    return line.replace("$", r"\$")
+
+
+def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
+    """A safe file name without suffix for each name, distinct even where case is ignored."""
+    stems: dict[str, str] = {}
+    for name in names:
+        slug = re.sub(r"[^\w-]+", "_", name).strip("_")[:40]
+        stem = first = f"{prefix}_{slug}" if slug else prefix
+        copy = 1
+        while stem.casefold() in stems:
+            copy += 1
+            stem = f"{first}_{copy}"
+        stems[stem.casefold()] = stem
+    return list(stems.values())
+
+
+def spread(count: int, most: int) -> list[int]:
+    """At most `most` indices, spread evenly over `count` things."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    """A figure of `size` inches for a file. Pyplot does not know it, so no window opens."""
+    return Figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    """The caller's axes, or those of a new pyplot figure of `size` inches."""
+    return shown_figure(size).add_subplot() if ax is None else ax
+
+
+def shown_figure(size: tuple[float, float]) -> Figure:
+    """A figure of `size` inches that ``pyplot.show`` and notebooks display."""
+    from matplotlib import pyplot  # picks a window system, which files do not need
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def save_figure(figure: Figure, target: Any, dpi: float = DPI) -> None:
+    """Write `figure` as a PNG to a path or a binary file."""
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            text.set_fontfamily([*text.get_fontfamily(), *_fallback_fonts()])
+    with warnings.catch_warnings(), rc_context({"savefig.bbox": "standard"}):
+        # A name in a script that no installed font covers is drawn as boxes.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure.savefig(target, dpi=dpi, format="png", metadata={"Software": None})
+
+
+@cache
+def _fallback_fonts() -> list[str]:
+    installed = set(font_manager.get_font_names())
+    return [name for name in _WIDE_FONTS if name in installed]
+
+
+def log_norm(values: ArrayLike, limits: Sequence[float] | None = None) -> LogNorm:
+    """A log colour scale between `limits`, or over all but the extremes of `values`."""
+    if limits is not None:
+        low, high = (
+            checks.positive("limits", v) for v in checks.numbers("limits", limits, np.inf, 2)
+        )
+        if low >= high:
+            raise InputError(f"limits must rise, not run from {low:g} to {high:g}")
+        return LogNorm(low, high)
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values) & (values > 0)]
+    low, high = np.percentile(values, [1, 99]) if values.size else (1.0, 1000.0)
+    widen = max(1.0, _SMALLEST_RANGE * low / high) ** 0.5
+    return LogNorm(low / widen, high * widen)
+
+
+def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+    """Label a log `axis` that runs from `low` to `high` with plain numbers such as 20 and 50."""
+    decades = abs(np.log10(high / low))
+    steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.5 else (1,)
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=12))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def colour_bar(
+    drawn: ScalarMappable, ax: Any, label: str = RESISTIVITY_LABEL, **placing: Any
+) -> Colorbar:
+    """Add the colour bar of `drawn` beside one axes or several."""
+    figure = np.ravel(ax)[0].figure
+    bar = figure.colorbar(drawn, ax=ax, label=label, **{"pad": 0.02, "extend": "both", **placing})
+    if isinstance(drawn.norm, LogNorm):
+        plain_log_ticks(bar.ax.yaxis, *drawn.get_clim())
+    return bar
+
+
+def map_axes(ax: Axes) -> None:
+    """Give `ax` equal scales and whole coordinates, as a map has."""
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.locator_params(nbins=5)
