@@ -1,0 +1,67 @@
+"""A quadrature for the inverse Laplace transform that serves a whole range of times.
+
+Without polarization the earth's response is singular only on the negative real axis, so the
+trapezoid rule on a hyperbola round that axis converges geometrically. The parameters are
+those of Weideman and Trefethen (2007).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .lane_math import WIDTH
+
+Complexes = NDArray[np.complex128]
+
+_E_FOLDINGS = 18.5  # of the quadrature's error, at density 1
+
+
+@dataclass(frozen=True)
+class Contour:
+    """The upper half of the hyperbola ``s(u) = scale (1 + sin(i u - angle))``.
+
+    ``f(t) = Re sum(weights * exp(nodes * t) * F(nodes))`` for t within the design range.
+    """
+
+    angle: float
+    step: float
+    scale: float
+    count: int
+
+    @classmethod
+    def spanning(cls, earliest: float, latest: float, density: float, spare: int) -> "Contour":
+        """The contour for times in s, with `spare` lanes left over in its last block."""
+        angles = np.linspace(np.pi / 4, np.pi / 2, 202)[1:-1]
+        ratio = max(latest / earliest, 2.0)
+        opening = 4 * angles - np.pi
+        lengths = np.arccosh(((np.pi - 2 * angles) * ratio + opening) / (opening * np.sin(angles)))
+        rates = np.pi * (np.pi - 2 * angles) / lengths
+        best = rates.argmax()
+        # Past 30 e-foldings, rounding errors would grow faster than the quadrature's fall.
+        needed = min(_E_FOLDINGS * density, 30.0) / rates[best]
+        count = WIDTH * int(np.ceil((needed + spare) / WIDTH)) - spare
+        step = lengths[best] / count
+        return cls(angles[best], step, np.pi * opening[best] / (step * latest), count)
+
+    @property
+    def _phases(self) -> Complexes:
+        return 1j * self.step * (np.arange(self.count) + 0.5) - self.angle
+
+    @property
+    def nodes(self) -> Complexes:
+        """Values of the Laplace variable, in 1/s."""
+        return self.scale * (1 + np.sin(self._phases))
+
+    @property
+    def weights(self) -> Complexes:
+        """The weight of each node, in 1/s."""
+        return self.step / np.pi * self.scale * np.cos(self._phases)
+
+    def missed_share(self, poles: Complexes) -> Complexes:
+        """How much of the residue at each simple pole the sum over the nodes leaves out.
+
+        It is 0 well inside the contour and 1 well outside, and the formula is exact between.
+        """
+        turns = 2 * np.pi * (np.arcsin(poles / self.scale - 1) + self.angle) / self.step
+        return (1 + np.tanh(turns / 2)) / 2

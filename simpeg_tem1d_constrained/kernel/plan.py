@@ -1,0 +1,168 @@
+"""All the weights of a survey, built once and applied to any number of models."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.constants import mu_0
+
+from . import recursion
+from .compiling import run_all, spans
+from .hankel import hankel
+from .lanes import pack
+from .space_weights import Source, space_weights
+from .time_weights import Pulse, time_weights
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+# Wild trial models of a line search are held to these, so that results stay finite.
+_CONDUCTIVITIES = (1e-12, 1e8)  # S/m
+_THICKNESSES = (0.0, 1e7)  # m
+_GRAIN = 200  # curves times layers that make a thread worth starting
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Decay curves that share a source and a pulse; a curve is one receiver over one model."""
+
+    source: Source
+    pulse: Pulse
+    # One entry per curve:
+    sounding: Indices  # which model lies below
+    place: Floats  # (x, y) of the receiver from the source, in m
+    axis: Floats  # (x, y, z) direction of the receiver
+    height: Floats  # of the source plus that of the receiver, in m
+    scale: Floats  # from B per unit source to the data's unit
+    # One entry per gate:
+    curve: Indices
+    centre: Floats  # s
+    width: Floats  # s
+    slot: Indices  # place in the data vector
+
+
+class Batch(NamedTuple):
+    """`Curves` in the form that `recursion.respond` reads."""
+
+    nodes: Floats
+    time_weights: Floats
+    earliest: float
+    latest: float
+    space_weights: Floats  # one row per distinct geometry
+    reach: Floats  # per geometry, from the receiver to the farthest wire
+    sounding: Indices
+    geometry: Indices
+    height: Floats
+    scale: Floats
+    first_gate: Indices
+    row: Indices  # per gate, in the time weights
+    slot: Indices
+
+
+class Plan:
+    """The forward operator of a survey.
+
+    Parameters
+    ----------
+    groups : iterable of Curves
+        Their slots together number the data from zero.
+    density : float
+        Factor on the number of wavenumbers and Laplace nodes.
+    """
+
+    def __init__(self, groups: Iterable[Curves], density: float = 1.0) -> None:
+        self.wavenumbers = hankel(density).wavenumbers
+        self.batches = _batches(groups, density)
+        self.sounding = np.empty(sum(batch.slot.size for batch in self.batches), dtype=np.int64)
+        for batch in self.batches:
+            self.sounding[batch.slot] = np.repeat(batch.sounding, np.diff(batch.first_gate))
+
+    def response(self, conductivity: Floats, thickness: Floats, only: Any = None) -> Floats:
+        """Data over layers of `conductivity` (n, L) in S/m and `thickness` (n, L - 1) in m.
+
+        With `only`, a mask of soundings, the data of the others are left unset.
+        """
+        return self.evaluate(conductivity, thickness, recursion.VALUES, only)[0]
+
+    def evaluate(
+        self,
+        conductivity: Floats,
+        thickness: Floats,
+        wanted: int,
+        only: Any = None,
+        jacobian: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Data, and each datum's derivatives by the parameters of its own sounding.
+
+        The columns are the L conductivities, followed by the L - 1 thicknesses if `wanted`.
+        Rows are written into `jacobian`, if that is given.
+        """
+        count, layers = conductivity.shape
+        sigma, thick = np.empty((count, layers)), np.empty((count, layers - 1))
+        np.minimum(np.fmax(conductivity, _CONDUCTIVITIES[0]), _CONDUCTIVITIES[1], out=sigma)
+        np.minimum(np.fmax(thickness, _THICKNESSES[0]), _THICKNESSES[1], out=thick)
+        values = np.empty(self.sounding.size)
+        if jacobian is None:
+            jacobian = np.empty((values.size, (0, layers, 2 * layers - 1)[wanted]))
+        batches = self.batches if only is None else [_select(b, only) for b in self.batches]
+        calls = [
+            (*span, batch, self.wavenumbers, sigma, thick, wanted, values, jacobian)
+            for batch in batches
+            for span in spans(batch.sounding.size, 1 + _GRAIN // layers)
+        ]
+        run_all(recursion.respond, calls)
+        return values, jacobian
+
+
+def _select(batch: Batch, soundings: NDArray[np.bool_]) -> Batch:
+    """The curves of `batch` that lie over the masked soundings."""
+    keep = soundings[batch.sounding]
+    if keep.all():
+        return batch
+    counts = np.diff(batch.first_gate)
+    gates = np.repeat(keep, counts)
+    return batch._replace(
+        **{
+            name: getattr(batch, name)[keep] for name in ("sounding", "geometry", "height", "scale")
+        },
+        first_gate=np.r_[0, np.cumsum(counts[keep])],
+        row=batch.row[gates],
+        slot=batch.slot[gates],
+    )
+
+
+def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
+    batches = []
+    known: dict[Any, Floats] = {}  # channels often differ in their pulse alone
+    for curves in groups:
+        gates, row = np.unique(curves.centre + 1j * curves.width, return_inverse=True)
+        timing = time_weights(curves.pulse, gates.real, gates.imag, density)
+        # Rounding to a micrometre lets receivers share weights despite large coordinates.
+        layouts = np.c_[curves.place.round(6), curves.axis] + 0.0
+        distinct, geometry = np.unique(layouts, axis=0, return_inverse=True)
+        key = (curves.source, distinct.tobytes())
+        if key not in known:
+            known[key] = space_weights(
+                curves.source, distinct[:, :2], distinct[:, 2:], hankel(density)
+            )
+        order = np.argsort(curves.curve, kind="stable")
+        batches.append(
+            Batch(
+                nodes=pack(timing.nodes),
+                time_weights=pack(timing.weights).ravel(),
+                earliest=timing.earliest,
+                latest=timing.latest,
+                space_weights=known[key],
+                reach=np.hypot(*distinct[:, :2].T) + curves.source.extent,
+                sounding=np.array(curves.sounding, dtype=np.int64),
+                geometry=geometry.ravel(),
+                height=np.array(curves.height, dtype=float),
+                scale=mu_0 * curves.scale,
+                first_gate=np.r_[0, np.cumsum(np.bincount(curves.curve, minlength=len(layouts)))],
+                row=row[order],
+                slot=curves.slot[order].astype(np.int64),
+            )
+        )
+    return batches

@@ -1,0 +1,214 @@
+"""The reflection coefficient of a layered earth, summed into data and their derivatives.
+
+In a layer, the electric field is ``down exp(-u z) + up exp(u z)``, with
+``u = sqrt(wavenumber² + mu0 sigma s)``. The field ``E`` and its slope ``G = -dE/dz`` are
+continuous, so they are carried up from the half-space without a division. At the surface,
+``r = (wavenumber - Y) / (wavenumber + Y)`` with ``Y = G / E``.
+
+By reciprocity, the derivative of ``Y`` with respect to a layer's ``mu0 sigma s`` is the integral
+of ``(E / E_surface)²`` over the layer, and with respect to its thickness
+``4 u² down up / E_surface²``. One sweep back down therefore gives every derivative.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.constants import mu_0
+
+from .compiling import compiled
+from .lane_math import WIDTH
+from .lanes import any_real_above, exp, filled, load, real_sum, reciprocal, store
+from .lanes import root_and_reciprocal as root
+
+VALUES, CONDUCTIVITY, THICKNESS = 0, 1, 2  # how much to compute; each includes those before
+
+# Layers are skipped once the way down to them and back has cost this many e-foldings.
+_INVISIBLE = 24.0
+# A wavenumber is skipped once its slowest decay has run this many e-foldings by the first gate.
+_DECAYED = 20.0
+# Below this fraction of one over the largest length in play, r + 1 grows as the wavenumber.
+_LINEAR = 0.03
+_RESCALE_EVERY = 12  # layers; stacks of high contrast would overflow otherwise
+
+# What is kept of each layer between the sweeps.
+_ROOT, _OVER_ROOT, _DECAY, _SLOTS = 0, 1, 2, 3
+_BY_SIGMA, _BY_THICKNESS = _ROOT, _OVER_ROOT  # written over those on the way up
+
+
+@compiled
+def _aligned(count: int) -> Any:
+    """Room for `count` values that start on cache lines."""
+    room = np.empty(2 * WIDTH * count + 8)
+    return room[(-np.int64(room.ctypes.data) & 63) // 8 :]
+
+
+@compiled
+def _wavenumber_limits(sigma: Any, thickness: Any, earliest: float, latest: float) -> Any:
+    """Depth of diffusion by the latest lag in m, and the last wavenumber to count in 1/m."""
+    top, conductance, depth, highest = 0.0, 0.0, 0.0, 0.0
+    for layer in range(sigma.size):
+        decayed = math.sqrt(_DECAYED * mu_0 * sigma[layer] / earliest)
+        highest = max(highest, min(decayed, _INVISIBLE / (2 * top)))
+        if mu_0 * conductance * top < latest:
+            # Solve mu0 * (conductance down to depth) * depth = latest within this layer.
+            half = 0.5 * (top - conductance / sigma[layer])
+            depth = half + math.sqrt(half * half + latest / (mu_0 * sigma[layer]))
+        if layer < thickness.size:
+            top += thickness[layer]
+            conductance += sigma[layer] * thickness[layer]
+    return depth, highest
+
+
+@compiled
+def _sum_over_wavenumbers(
+    nodes: Any,
+    block: int,
+    wavenumbers: Any,
+    weights: Any,
+    sigma: Any,
+    thickness: Any,
+    wanted: int,
+    work: Any,
+    sums: Any,
+) -> int:
+    """Weighted sums of r and its derivatives, for one block of Laplace nodes.
+
+    `sums` receives the value, the derivatives by conductivity, and those by thickness.
+    Returns the number of layers visited, over all wavenumbers.
+    """
+    layers = sigma.size
+    base = block * 2 * layers
+    mu_s = load(nodes, block) * mu_0
+    for entry in range(2 * layers if wanted else 1):
+        store(sums, base + entry, filled(0.0))
+    total = filled(0.0)
+    visited = 0
+    for index in range(wavenumbers.size):
+        wavenumber = wavenumbers[index]
+
+        # Down: find the deepest layer that can be seen. Roots run one layer ahead of
+        # exponentials, so the divider and the multipliers work at the same time.
+        exponent = filled(0.0)
+        deepest = 0
+        # A conductivity that depends on s, such as Cole-Cole's, would enter in these two roots.
+        u, over_u = root(mu_s * sigma[0] + wavenumber**2)
+        while deepest < layers - 1:
+            step = u * (-2 * thickness[deepest])
+            exponent = exponent + step
+            if not any_real_above(exponent, -_INVISIBLE):
+                break
+            store(work, _SLOTS * deepest + _ROOT, u)
+            store(work, _SLOTS * deepest + _OVER_ROOT, over_u)
+            u, over_u = root(mu_s * sigma[deepest + 1] + wavenumber**2)
+            store(work, _SLOTS * deepest + _DECAY, exp(step))
+            deepest += 1
+        visited += deepest + 1
+
+        # Up: carry the field and its slope to the surface.
+        field, slope = filled(1.0), u
+        store(work, _SLOTS * deepest + _BY_SIGMA, over_u * 0.5)
+        for layer in range(deepest - 1, -1, -1):
+            u = load(work, _SLOTS * layer + _ROOT)
+            half_over_u = load(work, _SLOTS * layer + _OVER_ROOT) * 0.5
+            decay = load(work, _SLOTS * layer + _DECAY)
+            carried = decay
+            if layer % _RESCALE_EVERY == _RESCALE_EVERY - 1:
+                scale = reciprocal(field)
+                field, slope = filled(1.0), slope * scale
+                carried = decay * scale * scale
+                store(work, _SLOTS * layer + _DECAY, carried)
+            down = slope * half_over_u + field * 0.5
+            up_at_base = field - down
+            up = up_at_base * decay
+            field, slope = down + up, u * (down - up)
+            if wanted:
+                cross = down * up
+                squares = (down * down + up_at_base * up) * (half_over_u - decay * half_over_u)
+                store(work, _SLOTS * layer + _BY_SIGMA, cross * (2 * thickness[layer]) + squares)
+                if wanted == THICKNESS:
+                    store(work, _SLOTS * layer + _BY_THICKNESS, cross * u * u * 4.0)
+        over_sum = reciprocal(field * wavenumber + slope)
+        total = total + (field * wavenumber - slope) * over_sum * weights[index]
+
+        # Down again: scale each layer's own derivatives by the way back to the surface.
+        if wanted:
+            reach = over_sum * over_sum * (-2 * wavenumber * weights[index])
+            for layer in range(deepest + 1):
+                at = base + 1 + layer
+                store(sums, at, reach * load(work, _SLOTS * layer + _BY_SIGMA) + load(sums, at))
+                if layer < deepest:
+                    if wanted == THICKNESS:
+                        local = load(work, _SLOTS * layer + _BY_THICKNESS)
+                        store(sums, at + layers, reach * local + load(sums, at + layers))
+                    reach = reach * load(work, _SLOTS * layer + _DECAY)
+
+    store(sums, base, total)
+    for layer in range(layers if wanted else 0):
+        store(sums, base + 1 + layer, load(sums, base + 1 + layer) * mu_s)
+    return visited
+
+
+@compiled
+def respond(
+    first: int,
+    last: int,
+    batch: Any,
+    wavenumbers: Any,
+    conductivity: Any,
+    thickness: Any,
+    wanted: int,
+    values: Any,
+    jacobian: Any,
+) -> int:
+    """Fill `values` and `jacobian` for curves `first` to `last` of a `plan.Batch`.
+
+    Returns the number of (node, wavenumber, layer) triples that were evaluated.
+    """
+    layers = conductivity.shape[1]
+    blocks = batch.nodes.size // (2 * WIDTH)
+    work, sums = _aligned(_SLOTS * layers), _aligned(blocks * 2 * layers)
+    weights = np.empty(wavenumbers.size)
+    entries = 1 + jacobian.shape[1] if wanted else 1
+    visited = 0
+    for curve in range(first, last):
+        sigma, thick = conductivity[batch.sounding[curve]], thickness[batch.sounding[curve]]
+        geometry, height = batch.geometry[curve], batch.height[curve]
+        depth, highest = _wavenumber_limits(sigma, thick, batch.earliest, batch.latest)
+        highest = min(highest, _INVISIBLE / height)
+        lowest = _LINEAR / max(depth, height, batch.reach[geometry])
+
+        start, stop = 0, 0
+        while stop < wavenumbers.size and (stop < start + 2 or wavenumbers[stop] <= highest):
+            weights[stop] = batch.space_weights[geometry, stop]
+            if height > 0:
+                weights[stop] *= math.exp(-wavenumbers[stop] * height)
+            if wavenumbers[stop] <= lowest:
+                start = stop
+            stop += 1
+        # The lowest wavenumber kept stands in for those below it.
+        constant = 0.0
+        for index in range(start):
+            share = weights[index] * wavenumbers[index] / wavenumbers[start]
+            weights[start] += share
+            constant += share - weights[index]
+
+        for block in range(blocks):
+            visited += WIDTH * _sum_over_wavenumbers(
+                batch.nodes, block, wavenumbers[start:stop], weights[start:stop],
+                sigma, thick, wanted, work, sums,
+            )  # fmt: skip
+            store(sums, block * 2 * layers, load(sums, block * 2 * layers) + constant)
+
+        for gate in range(batch.first_gate[curve], batch.first_gate[curve + 1]):
+            row, slot = batch.row[gate] * blocks, batch.slot[gate]
+            for entry in range(entries):
+                total = filled(0.0)
+                for block in range(blocks):
+                    term = load(sums, block * 2 * layers + entry)
+                    total = total + load(batch.time_weights, row + block) * term
+                if entry:
+                    jacobian[slot, entry - 1] = real_sum(total) * batch.scale[curve]
+                else:
+                    values[slot] = real_sum(total) * batch.scale[curve]
+    return visited

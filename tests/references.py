@@ -1,0 +1,94 @@
+"""Responses that owe nothing to the kernel. All are per ampere, with a normal decay positive."""
+
+import empymod
+import mpmath
+import numpy as np
+from scipy import special
+from scipy.constants import mu_0
+
+
+def central_loop(radius, resistivity, time, field=False):
+    """Ward and Hohmann's closed form for a half-space: -dBz/dt, or Bz if `field`."""
+
+    def one(t):
+        x = radius * mpmath.sqrt(mpmath.mpf(mu_0) / (4 * resistivity * mpmath.mpf(t)))
+        bell = mpmath.exp(-x * x) / mpmath.sqrt(mpmath.pi)
+        if field:
+            return mu_0 / (2 * radius) * (3 * bell / x + (1 - 3 / (2 * x * x)) * mpmath.erf(x))
+        return resistivity / radius**3 * (3 * mpmath.erf(x) - 2 * x * (3 + 2 * x * x) * bell)
+
+    with mpmath.workdps(60):
+        return np.array([float(one(t)) for t in np.atleast_1d(time)])
+
+
+def central_loop_quickly(radius, resistivity, time):
+    """The same -dBz/dt as an incomplete gamma function, which does not cancel in floats."""
+    return (
+        3
+        * resistivity
+        / radius**3
+        * special.gammainc(2.5, mu_0 * radius**2 / (4 * resistivity * time))
+    )
+
+
+def wire_points(corners, count=400):
+    """Gauss points on a polygon, and the vector length that each stands for."""
+    corners = np.asarray(corners, float)
+    sides = np.roll(corners, -1, axis=0) - corners
+    x, w = special.roots_legendre(count)
+    points = corners[:, None] + (x[:, None] + 1) / 2 * sides[:, None]
+    return points.reshape(-1, 2), (w[:, None] / 2 * sides[:, None]).reshape(-1, 2)
+
+
+def circle_points(radius, count=4000):
+    angle = 2 * np.pi * (np.arange(count) + 0.5) / count
+    points = radius * np.c_[np.cos(angle), np.sin(angle)]
+    return points, points[:, ::-1] * [-1, 1] * 2 * np.pi / count
+
+
+def any_loop(wire, place, resistivity, time):
+    """A half-space: each piece of wire is an arc of a circle round the receiver."""
+    points, lengths = wire
+    d = points - place
+    distance = np.hypot(*d.T)
+    angle = (d[:, 0] * lengths[:, 1] - d[:, 1] * lengths[:, 0]) / distance**2
+    return central_loop_quickly(distance, resistivity, np.c_[time]) @ angle / (2 * np.pi)
+
+
+def rectangle(width, height):
+    return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * [width / 2, height / 2]
+
+
+def empymod_loop(corners, place, resistivity, thickness, time, component="z", points=15, **options):
+    """A polygon over layers from empymod, as electric bipoles; `place` is (x, y, height)."""
+    start, end = np.asarray(corners, float), np.roll(corners, -1, axis=0)
+    source_z = -options.pop("loop_height", 0.0)
+    # empymod's z points down. Mirroring y as well keeps the frame right-handed.
+    azimuth, dip = {"x": (0, 0), "y": (-90, 0), "z": (0, -90)}[component]
+    depths = np.r_[0, np.cumsum(thickness)]
+    field = empymod.bipole(
+        [start[:, 0], end[:, 0], -start[:, 1], -end[:, 1], source_z, source_z],
+        [place[0], -place[1], -place[2], azimuth, dip],
+        depths,
+        np.r_[2e14, resistivity],
+        time,
+        signal=0,
+        mrec=True,
+        srcpts=points,
+        strength=1,
+        epermH=np.zeros(depths.size + 1),
+        epermV=np.zeros(depths.size + 1),
+        verb=0,
+        **{"htarg": {"dlf": "key_401_2009", "pts_per_dec": -1}, "ftarg": {"dlf": "key_601_2009"}}
+        | options,
+    )
+    return mu_0 * np.sum(field, axis=-1)
+
+
+def relative_error(values, reference):
+    """Relative to the reference; next to a sign change, to the neighbouring gates."""
+    size = np.abs(reference)
+    for gate in np.flatnonzero(np.diff(np.sign(reference))):
+        near = slice(max(gate - 1, 0), gate + 3)
+        size[gate : gate + 2] = np.abs(reference[near]).max()
+    return np.abs(values - reference) / size
