@@ -14,6 +14,7 @@ from .hankel import hankel
 from .lanes import pack
 from .space_weights import Source, space_weights
 from .time_weights import Pulse, time_weights
+from .verified import system_concerns
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -70,11 +71,27 @@ class Plan:
         Their slots together number the data from zero.
     density : float
         Factor on the number of wavenumbers and Laplace nodes.
+
+    Attributes
+    ----------
+    sounding : ndarray of int
+        The sounding of each datum.
+    concerns : list of str
+        How the survey leaves the verified range.
     """
 
     def __init__(self, groups: Iterable[Curves], density: float = 1.0) -> None:
         self.wavenumbers = hankel(density).wavenumbers
+        groups = list(groups)
         self.batches = _batches(groups, density)
+        found = (
+            concern
+            for each in groups
+            for concern in system_concerns(
+                each.source, each.pulse, each.place, each.height, each.centre
+            )
+        )
+        self.concerns = list({text.partition(" of ")[0]: text for text in found}.values())
         self.sounding = np.empty(sum(batch.slot.size for batch in self.batches), dtype=np.int64)
         for batch in self.batches:
             self.sounding[batch.slot] = np.repeat(batch.sounding, np.diff(batch.first_gate))

@@ -61,6 +61,18 @@ def space_weights(source: Source, places: Floats, axes: Floats, hankel: Hankel) 
     return weights * hankel.wavenumbers / (4 * np.pi)
 
 
+def wire_distance(source: Source, places: Floats) -> Floats:
+    """Horizontal distance from each of `places` to the nearest point of the loop, in m."""
+    if source.radius:
+        return np.abs(np.hypot(*places.T) - source.radius)
+    polygon = _Polygon(np.array(source.corners))
+    distances = []
+    for block in np.array_split(places, 1 + len(places) * polygon.sides // _CHUNK):
+        start, end, gap = polygon.stretches(block)
+        distances.append(np.hypot(np.clip(0, start, end), gap).min(axis=1))
+    return np.concatenate(distances)
+
+
 def _closed_j0(wire: _Wire, directions: Floats, hankel: Hankel) -> Floats:
     """Weights of the integral of ``(n . direction) J0`` round the loop."""
     factors = np.einsum("anp,na->np", wire.normal, directions)

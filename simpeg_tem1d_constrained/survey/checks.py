@@ -54,3 +54,22 @@ def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(allowed)}; not {value!r}")
     return value
+
+
+def bounds(name: str, values: Any) -> tuple[float, float]:
+    """Return `values` as a lower and a higher float, both above zero."""
+    low, high = (positive(name, item) for item in numbers(name, values, np.inf, 2))
+    if not low < high:
+        raise InputError(f"{name} must rise, not run from {low:g} to {high:g}")
+    return low, high
+
+
+def table(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return `values` as finite floats, none negative, broadcast to `shape`."""
+    try:
+        array = np.broadcast_to(np.asarray(values, dtype=float), shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or {shape[-1]} for each sounding") from None
+    if not np.all((array >= 0) & np.isfinite(array)):
+        raise InputError(f"{name} must be finite and not negative")
+    return array

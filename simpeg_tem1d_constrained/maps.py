@@ -1,0 +1,135 @@
+"""Parameterizations of layered models."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import optimize, sparse, special
+from simpeg import maps
+
+from . import limits
+from .errors import InputError
+from .survey import checks
+
+Floats = NDArray[np.float64]
+
+
+class LayeredMaps:
+    """Maps for a model in which both resistivities and thicknesses are free.
+
+    For each sounding in turn, the model holds the natural logarithms of its resistivities in
+    Ω·m, top down, and then those of its thicknesses in m.
+
+    Parameters
+    ----------
+    n_soundings, n_layers : int
+        The half-space counts as a layer.
+
+    Attributes
+    ----------
+    resistivity, thickness : simpeg.maps.IdentityMap
+        For a simulation's ``rhoMap`` and ``thicknessesMap``. A half-space has no `thickness`.
+    n_parameters : int
+        Parameters of one sounding, ``2 n_layers - 1``.
+    """
+
+    def __init__(self, n_soundings: int, n_layers: int) -> None:
+        self.n_soundings = checks.whole("n_soundings", n_soundings, 1)
+        self.n_layers = checks.whole("n_layers", n_layers, 1, limits.MAX_LAYERS)
+        self.n_parameters = 2 * self.n_layers - 1
+        index = np.arange(self.n_soundings * self.n_parameters).reshape(self.n_soundings, -1)
+        self.resistivity, self.thickness = (
+            maps.ExpMap(nP=part.size) * maps.Projection(index.size, part.ravel())
+            if part.size
+            else None
+            for part in np.split(index, [self.n_layers], axis=1)
+        )
+
+    def model(self, resistivity: ArrayLike, thickness: ArrayLike = ()) -> Floats:
+        """Return the model vector of layers in Ω·m and m, given for all soundings or for each."""
+        parts = []
+        for name, values, width in (
+            ("resistivity", resistivity, self.n_layers),
+            ("thickness", thickness, self.n_layers - 1),
+        ):
+            parts.append(checks.table(name, values, (self.n_soundings, width)))
+            if not np.all(parts[-1] > 0):
+                raise InputError(f"each {name} must be above zero")
+        return np.log(np.hstack(parts)).ravel()
+
+
+class BoundedResistivityMap(maps.IdentityMap):
+    """Map any real number to a resistivity between two bounds.
+
+    ``ln(rho) = ln(lower) + ln(upper / lower) / (1 + exp(-m))``. It gives bounds to optimizers
+    that have none.
+
+    Parameters
+    ----------
+    lower, upper : float
+        In Ω·m.
+    nP : int, optional
+        Number of parameters.
+    """
+
+    def __init__(self, lower: float, upper: float, *, nP: int | None = None) -> None:
+        super().__init__(nP=nP)
+        self.lower, self.upper = checks.bounds("the bounds", (lower, upper))
+
+    @property
+    def is_linear(self) -> bool:
+        """False."""
+        return False
+
+    def _transform(self, m: Floats) -> Floats:
+        return self.lower * (self.upper / self.lower) ** special.expit(m)
+
+    def deriv(self, m: Floats, v: Floats | None = None) -> Any:
+        """Return the derivative as a sparse matrix, or its product with `v`."""
+        slope = np.log(self.upper / self.lower) * special.expit(m) * special.expit(-m)
+        matrix = sparse.diags(self._transform(m) * slope, format="csr")
+        return matrix if v is None else matrix @ v
+
+    def inverse(self, D: ArrayLike) -> Floats:
+        """Return the model of resistivities `D`, in Ω·m."""
+        resistivity = np.asarray(D, dtype=float)
+        if not np.all((resistivity > self.lower) & (resistivity < self.upper)):
+            raise InputError(f"resistivities must lie between {self.lower:g} and {self.upper:g}")
+        return special.logit(np.log(resistivity / self.lower) / np.log(self.upper / self.lower))
+
+
+def log_spaced_thicknesses(
+    n_layers: int, max_depth: float, *, first: float | None = None
+) -> Floats:
+    """Return thicknesses that grow by a constant factor.
+
+    Parameters
+    ----------
+    n_layers : int
+        Number of layers, the half-space included.
+    max_depth : float
+        Depth to the top of the half-space, in m.
+    first : float, optional
+        Thickness of the top layer in m; by default a quarter of the mean thickness. With
+        two layers it can only be `max_depth`.
+
+    Returns
+    -------
+    (n_layers - 1,) ndarray
+        In m.
+    """
+    count = checks.whole("n_layers", n_layers, 1, limits.MAX_LAYERS) - 1
+    max_depth = checks.positive("max_depth", max_depth)
+    if first is None:
+        first = max_depth / (4 * count) if count > 1 else max_depth
+    if checks.positive("first", first) * count > max_depth * (1 + 1e-9) or (
+        count == 1 and first != max_depth
+    ):
+        raise InputError(f"{count} layers that grow from {first:g} m cannot end at {max_depth:g} m")
+    if count < 2:
+        return np.full(count, max_depth)
+    steps = np.arange(count)
+    growth = optimize.brentq(
+        lambda rate: special.logsumexp(rate * steps) - np.log(max_depth / first), -1.0, 50.0
+    )
+    return max_depth * special.softmax(growth * steps)

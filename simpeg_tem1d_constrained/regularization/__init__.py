@@ -1,0 +1,1 @@
+"""Neighbour graphs, and the terms that hold models together."""

@@ -1,0 +1,113 @@
+"""What our terms share: weighted rows over soundings, in the form that SimPEG expects."""
+
+from typing import Any
+
+import numpy as np
+from discretize import TensorMesh
+from numpy.typing import NDArray
+from scipy import sparse
+from simpeg import maps
+from simpeg.regularization.sparse import BaseSparse
+
+Floats = NDArray[np.float64]
+
+
+class Rows(BaseSparse):
+    """A weighted sum of squares of linear combinations of parameters.
+
+    The mesh has one unit cell per parameter, which satisfies SimPEG's directives. Subclasses
+    with rows that are not linear override `_rows` and `_rows_deriv`.
+    """
+
+    _multiplier_pair = "alpha_x"  # the weight that a stock `Sparse` gives this term
+    _linear = True
+
+    def __init__(
+        self,
+        operator: Any,
+        weights: Floats,
+        *,
+        reference_model_in_smooth: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        self._operator = sparse.csr_matrix(operator)
+        self._hessian: tuple[Any, Any] = (None, None)
+        self.reference_model_in_smooth = reference_model_in_smooth
+        super().__init__(TensorMesh([np.ones(operator.shape[1])]), **kwargs)
+        self.set_weights(coupling=np.ravel(weights))
+
+    @property
+    def nP(self) -> int:
+        """Number of model parameters."""
+        return self._nC_residual
+
+    @property
+    def _weights_shapes(self) -> list[tuple[int]]:
+        return [(size,) for size in self._operator.shape]
+
+    @property
+    def W(self) -> sparse.csr_matrix:
+        """Square roots of the rows' weights; weights per parameter are averaged onto the rows."""
+        if self._W is None:
+            total = np.ones(self._operator.shape[0])
+            for weights in self._weights.values():
+                if weights.size != total.size:
+                    shares = abs(self._operator)
+                    weights = shares @ weights / (shares @ np.ones(weights.size))
+                total *= weights
+            self._W: Any = sparse.diags(np.sqrt(total), format="csr", shape=(total.size,) * 2)
+        return self._W
+
+    def _mapped(self, m: Floats) -> Floats:
+        return self._delta_m(m) if self.reference_model_in_smooth else m
+
+    @property
+    def _unmapped(self) -> bool:
+        return type(self.mapping) is maps.IdentityMap
+
+    def _rows(self, values: Floats) -> Floats:
+        return self._operator @ values
+
+    def _rows_deriv(self, values: Floats) -> sparse.csr_matrix:
+        return self._operator
+
+    def f_m(self, m: Floats) -> Floats:
+        """Return the differences that this term penalises, before weighting."""
+        model = self._mapped(m)
+        return self._rows(model if self._unmapped else self.mapping * model)
+
+    def f_m_deriv(self, m: Floats) -> sparse.csr_matrix:
+        """Return the derivative of `f_m` with respect to the model."""
+        model = self._mapped(m)
+        if self._unmapped:
+            return self._rows_deriv(model)
+        return self._rows_deriv(self.mapping * model) @ self.mapping.deriv(model)
+
+    def deriv(self, m: Floats) -> Floats:
+        """Return the gradient."""
+        return 2 * (self.f_m_deriv(m).T @ (self.W @ (self.W @ self.f_m(m))))
+
+    def deriv2(self, m: Floats, v: Floats | None = None) -> Any:
+        """Return the Gauss-Newton Hessian as a sparse matrix, or its product with `v`."""
+        # SimPEG asks again for every product of its conjugate gradients.
+        at = None if self._linear and self._unmapped else np.array(self._mapped(m))
+        key, hessian = self._hessian
+        if not (key and key[0] is self.W and key[1] is self.mapping and np.array_equal(key[2], at)):
+            weighted = self.W @ self.f_m_deriv(m)
+            hessian = weighted.T.tocsr() @ weighted
+            hessian.data *= 2
+            self._hessian = (self.W, self.mapping, at), hessian
+        return hessian if v is None else hessian @ v
+
+    def update_weights(self, m: Floats) -> None:
+        """Reweight the rows for the term's norm; ``UpdateIRLS`` calls this."""
+        if self._operator.shape[0]:
+            self.set_weights(irls=self.get_lp_weights(self.f_m(m)))
+
+
+def differences(first: Any, second: Any, size: int) -> sparse.csr_matrix:
+    """The matrix that takes entries `first` minus entries `second` of a vector."""
+    columns = np.stack([first, second], axis=-1).ravel()
+    signs = np.tile([1.0, -1.0], columns.size // 2)
+    starts = np.arange(0, columns.size + 1, 2)
+    return sparse.csr_matrix((signs, columns, starts), shape=(columns.size // 2, size))

@@ -1,0 +1,64 @@
+"""What is known beforehand at single stations, as from a borehole or a water depth."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from ..errors import InputError
+from .base import Rows
+
+Floats = NDArray[np.float64]
+
+
+class Prior(Rows):
+    """Draw chosen resistivities, thicknesses or interface depths towards known values.
+
+    The term is ``sum((ln(x / value) / ln(std_factor))²)``, on the scale of the data misfit.
+    Give it to `SparseGaussNewton` as ``priors`` to keep it clear of beta.
+
+    Parameters
+    ----------
+    n_parameters : int
+        Length of the model, which holds natural logarithms.
+    index : sequence
+        For each prior, the place in the model of its parameter. A list of places stands for
+        the sum of those quantities, as an interface depth is the sum of the thicknesses above.
+    value : array_like
+        In Ω·m or m.
+    std_factor : array_like
+        Uncertainty as a factor above 1: 1.1 is about 10 %. To fix a parameter, give the
+        optimizer equal bounds for it instead.
+    **kwargs
+        ``mapping`` and ``norm``, as for SimPEG's terms.
+    """
+
+    _multiplier_pair = "alpha_s"
+    _linear = False
+
+    def __init__(
+        self, n_parameters: int, index: Any, value: ArrayLike, std_factor: ArrayLike, **kwargs: Any
+    ) -> None:
+        places = [np.atleast_1d(item) for item in index]
+        columns = np.concatenate([np.zeros(0, dtype=int), *places])
+        if columns.dtype.kind not in "iu" or np.any((columns < 0) | (columns >= n_parameters)):
+            raise InputError(f"a prior's index must be a whole number from 0 to {n_parameters - 1}")
+        values, factors = (np.broadcast_to(part, len(places)) for part in (value, std_factor))
+        if not (np.all(values > 0) and np.all(factors > 1) and np.isfinite(values).all()):
+            raise InputError("a prior needs a value above 0 and a std_factor above 1")
+        self._known = np.log(values)
+        starts = np.cumsum([0] + [item.size for item in places])
+        members = sparse.csr_matrix(
+            (np.ones(columns.size), columns, starts), shape=(len(places), n_parameters)
+        )
+        super().__init__(members, np.log(factors) ** -2.0, **kwargs)
+
+    def _rows(self, values: Floats) -> Floats:
+        return np.log(self._operator @ np.exp(values)) - self._known
+
+    def _rows_deriv(self, values: Floats) -> sparse.csr_matrix:
+        sizes = np.exp(values)
+        shares = self._operator.copy()
+        shares.data = sizes[shares.indices] / np.repeat(shares @ sizes, np.diff(shares.indptr))
+        return shares

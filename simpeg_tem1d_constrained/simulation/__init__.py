@@ -1,0 +1,1 @@
+"""The SimPEG simulation over many soundings."""

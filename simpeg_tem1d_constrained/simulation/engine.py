@@ -1,0 +1,84 @@
+"""The responses and Jacobian rows of a survey, kept up to date as the earth changes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..kernel import rows
+from ..kernel.blocks import Blocks
+from ..kernel.compiling import run_in_spans
+from ..kernel.plan import Plan
+
+Floats = NDArray[np.float64]
+
+_GRAIN = 2_000  # soundings that make a thread worth starting
+
+
+class Engine:
+    """Evaluates a plan, and only for soundings whose layers differ from the last call's.
+
+    A sounding that has finished therefore costs nothing while the others in its batch go on.
+    Vectors over parameters have one row per sounding: conductivities, then any thicknesses.
+    """
+
+    def __init__(self, plan: Plan, count: int) -> None:
+        self.plan, self.count = plan, count
+        self.sounding, self.concerns = plan.sounding, plan.concerns
+        self._order = np.argsort(self.sounding, kind="stable")
+        self._starts = np.searchsorted(self.sounding[self._order], np.arange(count + 1))
+        self._earth = np.empty((count, 0))
+        self._values = np.empty(self.sounding.size)
+        self._rows = np.empty((self.sounding.size, 0))
+        self._have = np.full(count, -1)  # the most that is up to date, in the kernel's terms
+
+    def update(self, conductivity: Floats, thickness: Floats, wanted: int) -> Floats:
+        """Return the data, and bring the rows up to date if derivatives are `wanted`."""
+        earth, layers = np.hstack([conductivity, thickness]), conductivity.shape[1]
+        if earth.shape == self._earth.shape:
+            self._have[(earth != self._earth).any(axis=1)] = -1
+        else:
+            self._have[:] = -1
+        self._earth = earth
+        width = (0, layers, 2 * layers - 1)[wanted]
+        if wanted and width != self._rows.shape[1]:
+            self._rows = np.empty((self.sounding.size, width))
+            self._have = np.minimum(self._have, 0)
+        stale = self._have < wanted
+        if stale.any():
+            only = None if stale.all() else stale
+            fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows)
+            self._values = np.where(stale[self.sounding], fresh, self._values)
+            self._have[stale] = wanted
+        return self._values.copy()
+
+    def matrix(self) -> sparse.csr_matrix:
+        """The rows as a sparse matrix over all soundings' parameters; it shares their memory."""
+        data, width = self._rows.shape
+        kind = np.int32 if max(data, self.count) * width < 2**31 else np.int64
+        columns = (width * self.sounding[:, None]).astype(kind) + np.arange(width, dtype=kind)
+        parts = (self._rows.ravel(), columns.ravel(), width * np.arange(data + 1, dtype=kind))
+        return sparse.csr_matrix(parts, shape=(data, self.count * width))
+
+    def times(self, vector: Floats) -> Floats:
+        """The Jacobian times a flat vector over parameters."""
+        data, width = self._rows.shape
+        parts = (self._rows[:, None], self.sounding, np.arange(data + 1))
+        return sparse.bsr_matrix(parts, shape=(data, self.count * width)) @ vector
+
+    def transpose_times(self, vector: Floats, squared: bool = False) -> Floats:
+        """The transposed Jacobian, with its entries `squared` or not, times a data vector."""
+        out = np.zeros((self.count, self._rows.shape[1]))
+        self._run(rows.column_sums, vector, squared, out)
+        return out.ravel()
+
+    def gram(self, weights: Floats, scale: Floats, columns: NDArray[np.int64], size: int) -> Blocks:
+        """``J' diag(weights) J``, where parameter q moves by `scale` per unit of ``columns[q]``."""
+        out = np.zeros((self.count, size, size))
+        self._run(rows.gram, weights, scale, columns, out)
+        return Blocks(out)
+
+    def _run(self, function: Any, vector: Floats, *arguments: Any) -> None:
+        shared = (self._order, self._starts, self._rows, np.array(vector, dtype=float))
+        run_in_spans(function, self.count, _GRAIN, *shared, *arguments)

@@ -1,0 +1,249 @@
+"""One layered earth under each sounding, as a SimPEG simulation."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from simpeg import props
+from simpeg.simulation import BaseSimulation
+from simpeg.utils import Zero
+
+from .. import limits
+from ..errors import AccuracyWarning, InputError, UnsupportedError
+from ..kernel.blocks import Blocks
+from ..kernel.recursion import CONDUCTIVITY, THICKNESS, VALUES
+from ..kernel.verified import earth_concerns
+from ..survey import checks
+from ..survey.array_survey import ArraySurvey
+from ..survey.from_simpeg import plan_stock_survey
+from ..survey.plan import plan_soundings
+from ..survey.soundings import Soundings
+from .chain import as_blocks, interleave
+from .engine import Engine
+
+Floats = NDArray[np.float64]
+
+_NO_FILTERS = "there are no digital filters or wire points to choose; density= sets the accuracy"
+_STOCK_OPTIONS = {
+    **dict.fromkeys(("hankel_filter", "time_filter", "n_points_per_path"), _NO_FILTERS),
+    **dict.fromkeys(("eta", "tau", "c"), "induced polarization is not modelled"),
+    **dict.fromkeys(("mu", "muMap", "dchi", "tau1", "tau2"), "magnetic layers are not modelled"),
+    **dict.fromkeys(("h", "hMap"), "heights come from the survey and topo"),
+    "fix_Jmatrix": "the Jacobian always follows the model",
+}
+
+
+class Simulation1DStitched(BaseSimulation):
+    """The TEM response of a separate layered earth under each sounding.
+
+    It stands in for SimPEG's ``Simulation1DLayered``, for any number of soundings.
+
+    Parameters
+    ----------
+    survey : simpeg.electromagnetics.time_domain.Survey or Soundings
+        With a stock survey, data have SimPEG's order, sign and units. With `Soundings`, they
+        are the gates in use, in the unit of ``Soundings.value``.
+    sigma, rho : array_like, optional
+        Conductivity in S/m or resistivity in Ω·m. Layers run top down and vary fastest. The
+        values of one sounding serve for all.
+    thicknesses : array_like, optional
+        In m, one fewer than the layers; for all soundings at once, or for each in turn.
+        Leave it out for a half-space.
+    sigmaMap, rhoMap, thicknessesMap : simpeg.maps.IdentityMap, optional
+        Maps from the inversion model to those properties.
+    topo : (3,) or (n_soundings, 3) array_like, optional
+        For a stock survey, a point on the flat ground, or one for each sounding; only z
+        counts. By default the ground lies at z = 0.
+    sounding_index : array_like of int, optional
+        For a stock survey, the sounding of each receiver location, counted from zero in
+        the survey's order. By default each distinct horizontal position is one sounding, in
+        order of first appearance.
+    density : float, default 1
+        Factor, from 1 to 4, on the kernel's numbers of wavenumbers and Laplace nodes.
+
+    Notes
+    -----
+    Only the field of the currents in the ground is modelled, also during the on-time.
+    A stock survey is read once: after changing its sources, assign it to `survey` again.
+    """
+
+    sigma, sigmaMap, sigmaDeriv = props.Invertible("Electrical conductivity (S/m)")
+    rho, rhoMap, rhoDeriv = props.Invertible("Electrical resistivity (Ohm m)")
+    props.Reciprocal(sigma, rho)
+    thicknesses, thicknessesMap, thicknessesDeriv = props.Invertible(
+        "Layer thicknesses (m)", optional=True
+    )
+
+    def __init__(
+        self,
+        survey: Any = None,
+        *,
+        sigma: ArrayLike | None = None,
+        sigmaMap: Any = None,
+        rho: ArrayLike | None = None,
+        rhoMap: Any = None,
+        thicknesses: ArrayLike | None = None,
+        thicknessesMap: Any = None,
+        topo: ArrayLike | None = None,
+        sounding_index: ArrayLike | None = None,
+        density: float = 1.0,
+        **kwargs: Any,
+    ) -> None:
+        for name in kwargs.keys() & _STOCK_OPTIONS.keys():
+            raise UnsupportedError(f"{name} is not supported: {_STOCK_OPTIONS[name]}")
+        if sum(item is not None for item in (sigma, sigmaMap, rho, rhoMap)) > 1:
+            raise InputError("give only one of sigma, sigmaMap, rho and rhoMap")
+        if thicknesses is not None and thicknessesMap is not None:
+            raise InputError("give thicknesses or thicknessesMap, not both")
+        model = kwargs.pop("model", None)
+        super().__init__(survey=survey, **kwargs)
+        self.sigma, self.rho, self.thicknesses = sigma, rho, thicknesses
+        self.sigmaMap, self.rhoMap, self.thicknessesMap = sigmaMap, rhoMap, thicknessesMap
+        self.topo, self.sounding_index, self.density = topo, sounding_index, density
+        self.model = model
+        self._warned: set[str] = set()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "survey" and isinstance(value, Soundings):
+            value = ArraySurvey(value)
+        if name in ("topo", "sounding_index") and value is not None:
+            value = np.array(value)
+            value.flags.writeable = False  # an edit in place would go unseen
+        if name == "density":
+            value = checks.number("density", value, 1, 4)
+        if name in ("survey", "topo", "sounding_index", "density"):
+            self._built: Any = None
+        if name in _STOCK_OPTIONS:
+            raise UnsupportedError(f"{name} is not supported: {_STOCK_OPTIONS[name]}")
+        if name in ("survey", "sounding_index") or name.startswith(("sigma", "rho", "thick")):
+            self._chain_at: tuple[Floats, sparse.csr_matrix] | None = None
+        super().__setattr__(name, value)
+
+    @property
+    def _engine(self) -> Engine:
+        if self._built is None:
+            self._built = self._build()
+            self._warn(self._built.concerns)
+        return self._built
+
+    def _build(self) -> Engine:
+        if not isinstance(self.survey, ArraySurvey):
+            plan, self._locations = plan_stock_survey(
+                self.survey, self.topo, self.sounding_index, self.density
+            )
+            return Engine(plan, len(self._locations))
+        if self.topo is not None or self.sounding_index is not None:
+            raise InputError(
+                "topo and sounding_index are for stock surveys; Soundings have their own"
+            )
+        soundings = self.survey.soundings
+        self._locations = np.c_[soundings.x, soundings.y]
+        return Engine(plan_soundings(soundings, density=self.density), len(soundings))
+
+    @property
+    def n_soundings(self) -> int:
+        """Number of soundings."""
+        return self._engine.count
+
+    @property
+    def sounding_locations(self) -> Floats:
+        """Horizontal position of each sounding in m, as an (n_soundings, 2) array."""
+        return self._locations[: self.n_soundings].copy()
+
+    def fields(self, m: ArrayLike | None = None) -> Floats:
+        """Return the data vector, which is all that this simulation keeps as fields."""
+        return self._update(m, VALUES)
+
+    def dpred(self, m: ArrayLike | None = None, f: Floats | None = None) -> Floats:
+        """Return the predicted data for model `m`."""
+        return self.fields(m) if f is None else f
+
+    def getJ(self, m: ArrayLike | None, f: Any = None) -> sparse.csr_matrix:
+        """Return the sparse Jacobian of the data with respect to the model."""
+        self._linearise(m)
+        return self._engine.matrix() @ self._chain()
+
+    def Jvec(self, m: ArrayLike | None, v: Floats, f: Any = None) -> Floats:
+        """Return the Jacobian times a model vector."""
+        self._linearise(m)
+        return self._engine.times(self._chain() @ v)
+
+    def Jtvec(self, m: ArrayLike | None, v: Floats, f: Any = None) -> Floats:
+        """Return the transposed Jacobian times a data vector."""
+        if np.shape(v) != self._linearise(m).shape:
+            raise InputError(f"v has shape {np.shape(v)}, but there are {self.survey.nD} data")
+        return self._chain().T @ self._engine.transpose_times(v)
+
+    def getJtJdiag(self, m: ArrayLike | None, W: Any = None, f: Any = None) -> Floats:
+        """Return the diagonal of ``(W J)' (W J)``."""
+        weights = sparse.csr_matrix(sparse.identity(self._linearise(m).size) if W is None else W)
+        chain, diagonal = self._chain(), weights.diagonal()
+        if weights.count_nonzero() == np.count_nonzero(diagonal) and chain.getnnz(0).max() <= 1:
+            return chain.power(2).T @ self._engine.transpose_times(diagonal**2, squared=True)
+        return np.asarray((weights @ self.getJ(m)).power(2).sum(axis=0)).ravel()
+
+    def _gram(self, m: Floats, weights: Floats) -> Blocks | None:
+        """``J' diag(weights) J`` by soundings; None if the model is not laid out that way."""
+        self._linearise(m)
+        chain = as_blocks(self._chain(), self.n_soundings)
+        return None if chain is None else self._engine.gram(weights, *chain)
+
+    def _linearise(self, m: ArrayLike | None) -> Floats:
+        """Return the data, and leave the Jacobian ready."""
+        if not self.needs_model:
+            raise InputError("derivatives need a sigmaMap, rhoMap or thicknessesMap")
+        return self._update(m, CONDUCTIVITY if self.thicknessesMap is None else THICKNESS)
+
+    def _update(self, m: ArrayLike | None, wanted: int) -> Floats:
+        if m is not None:
+            self.model = m
+        conductivity, thickness = self._earth()
+        self._layers = conductivity.shape[1]
+        self._warn(earth_concerns(conductivity))
+        return self._engine.update(conductivity, thickness, wanted)
+
+    def _earth(self) -> tuple[Floats, Floats]:
+        """Conductivities and thicknesses, with one row per sounding."""
+        with np.errstate(over="ignore", divide="ignore"):
+            sigma = np.ravel(self.sigma).astype(float, copy=False)
+            thickness = self.thicknesses
+        thickness = np.ravel([] if thickness is None else thickness).astype(float, copy=False)
+        for name, values in (("conductivity", sigma), ("thickness", thickness)):
+            # A line search may try negative values through a linear map; those are clipped.
+            if np.isnan(values).any() or (not self.needs_model and (values < 0).any()):
+                raise InputError(f"a layer's {name} is negative or not a number")
+        count = self.n_soundings
+        for layers in (sigma.size // count, sigma.size):
+            fits = layers and sigma.size in (layers, count * layers)
+            if fits and thickness.size in (layers - 1, count * (layers - 1)):
+                limits.check_count("layers", layers, limits.MAX_LAYERS)
+                return _per_sounding(sigma, count, layers), _per_sounding(
+                    thickness, count, layers - 1
+                )
+        raise InputError(
+            f"{sigma.size} conductivities and {thickness.size} thicknesses do not fit {count} "
+            "soundings: each needs one more conductivity than thicknesses"
+        )
+
+    def _chain(self) -> sparse.csr_matrix:
+        # SimPEG's own cache would miss small changes of the model, and edits in place.
+        width = self._layers + (self._layers - 1) * (self.thicknessesMap is not None)
+        if self._chain_at is None or not np.array_equal(self._chain_at[0], self.model):
+            parts = [(self.sigmaDeriv, self._layers), (self.thicknessesDeriv, width - self._layers)]
+            parts = [(None if isinstance(d, Zero) else d, rows) for d, rows in parts if rows]
+            self._chain_at = self.model.copy(), interleave(parts, self.n_soundings, self.model.size)
+        return self._chain_at[1]
+
+    def _warn(self, concerns: list[str]) -> None:
+        for concern in concerns:
+            kind = concern.partition(" of ")[0]
+            if kind not in self._warned:
+                self._warned.add(kind)
+                warnings.warn(concern, AccuracyWarning, stacklevel=5)
+
+
+def _per_sounding(values: Floats, count: int, width: int) -> Floats:
+    rows = count if values.size == count * width else 1
+    return np.broadcast_to(values.reshape(rows, width), (count, width))
