@@ -20,10 +20,11 @@ from ..survey import checks
 
 COLOUR_MAP = "viridis"
 RESISTIVITY_LABEL = "Resistivity (Ω·m)"
+ALERT = "tab:red"
+FADE = 0.65  # how much white covers what lies below the depth of investigation
 DPI = 150
 MAX_PICTURES = 50  # of lines, in one output folder
 
-_LONGEST_TEXT = 60
 _SMALLEST_RANGE = 2.0  # a near-uniform earth must not look structured
 _WIDE_FONTS = (
     "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "SimHei",
@@ -31,11 +32,11 @@ _WIDE_FONTS = (
 )  # fmt: skip
 
 
-def plain(text: Any) -> str:
+def plain(text: Any, longest: int = 60) -> str:
     """A user's text, made safe for a label: one short line that is never read as mathematics."""
     line = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    if len(line) > _LONGEST_TEXT:
-        line = line[: _LONGEST_TEXT - 1] + "…"
+    if len(line) > longest:
+        line = line[: longest - 1] + "…"
     return line.replace("$", r"\$")
 
 

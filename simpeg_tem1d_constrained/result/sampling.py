@@ -1,5 +1,7 @@
 """Values read off the layered models."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -32,6 +34,13 @@ def typical_doi(section: Section, percentile: float = 50) -> float:
     if known.size:
         return float(np.percentile(known, percentile))
     return float(section.top.max()) or _DEPTH_WITHOUT_CLUES
+
+
+def shown_depth(section: Section, stations: Any = slice(None)) -> float:
+    """How deep in m a picture of some stations should go: somewhat past what they resolve."""
+    doi = section.doi[stations]
+    doi = doi[np.isfinite(doi) & (doi > 0)]
+    return 1.25 * (float(np.percentile(doi, 90)) if doi.size else typical_doi(section, 90))
 
 
 def mean_resistivity(section: Section) -> float:

@@ -1,6 +1,7 @@
 """What an inversion recovered, as plain arrays."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ class Section:
         """Root mean square of `residual` over all gates in use."""
         return float(np.sqrt(np.nanmean(self.residual**2)))
 
-    @property
+    @cached_property
     def station_rms(self) -> Floats:
         """Root mean square of `residual` for each station; NaN for one without data."""
         data, used = self.soundings, self.soundings.used

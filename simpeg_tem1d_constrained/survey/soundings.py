@@ -16,6 +16,7 @@ from .system import System
 
 if TYPE_CHECKING:
     from simpeg.data import Data
+    from simpeg.electromagnetics.time_domain import Survey
 
 DEFAULT_ERROR_FLOOR = 0.03
 COMPONENTS = ("x", "y", "z")
@@ -300,6 +301,17 @@ class Soundings:
         from .array_survey import as_data  # SimPEG is slow to import
 
         return as_data(self)
+
+    def to_simpeg(self) -> tuple[Survey, Data]:
+        """Return the gates in use as a stock ``time_domain.Survey`` and its ``Data``.
+
+        Values take SimPEG's sign, and stations that share a loop share a source. Gate widths,
+        filters, repetition and coincident loops have no stock form and are left out with a
+        warning; ``Result.to_simpeg`` corrects the data for them.
+        """
+        from .to_simpeg import stock_survey
+
+        return stock_survey(self)
 
 
 def _named_systems(systems: Any) -> dict[str, System]:

@@ -1,0 +1,58 @@
+"""``tem1d export``: a saved result in other programs' formats."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .options import Out, Overwrite, Quiet, printable
+
+
+def export(
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="An inversion's folder, or its result.nc.")
+    ],
+    format: Annotated[
+        str,
+        typer.Option(
+            "--format",
+            metavar="xyz|vtk|ubc",
+            help="Workbench-style models; sections and mesh for ParaView; UBC mesh and model.",
+        ),
+    ],
+    out: Out,
+    mesh: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Fill this UBC mesh; by default one is built."),
+    ] = None,
+    cell_size: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(metavar="DX DY DZ", help="Finest cells of the mesh that is built, in m."),
+    ] = None,
+    tree: Annotated[bool, typer.Option("--tree", help="Build an octree mesh.")] = False,
+    background_resistivity: Annotated[
+        float | None,
+        typer.Option(metavar="OHM_M", help="For cells far from the soundings or below them."),
+    ] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Write a saved result for Workbench, ParaView or UBC's codes."""
+    from ..io import export as exporting
+    from ..io.results import load_section
+
+    section = load_section(result)
+    options: dict[str, Any] = {}
+    if background_resistivity is not None:
+        options["background_resistivity"] = background_resistivity
+    if mesh is not None:
+        if cell_size or tree:
+            raise InputError("--cell-size and --tree build a mesh, so they cannot go with --mesh")
+        options["mesh"] = exporting.read_ubc_mesh(mesh)
+    elif cell_size or tree:
+        kind = "tree" if tree else "tensor"
+        options["mesh"] = exporting.default_mesh(section, format, kind=kind, cell_size=cell_size)
+    paths = exporting.export(section, out, format, overwrite=overwrite, inputs=[mesh], **options)
+    if not quiet:
+        typer.echo(printable("Wrote " + " and ".join(map(str, paths))))

@@ -1,0 +1,194 @@
+"""From layered models under stations to the cells of a 3D mesh."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from discretize import TensorMesh, TreeMesh
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from simpeg.maps import IdentityMap
+
+from ..errors import DataWarning, InputError, UnsupportedError
+from ..survey import checks
+from ..survey.placing import ground_elevation, positions
+from .interpolation import Interpolator
+from .sampling import mean_resistivity, typical_doi
+from .section import Floats, Section
+
+AIR_CONDUCTIVITY = 1e-8  # S/m
+FADE_RATIO = 2.0  # the background alone remains at this many times the reach, or the DOI
+
+_CELLS_AT_ONCE = 200_000
+
+
+class SoundingsToMesh(IdentityMap):
+    """SimPEG map from log conductivity under the stations to log conductivity on a 3D mesh.
+
+    The model is ``-log(result.resistivity).ravel()``: layers vary fastest, then stations.
+    The map is affine, with the thicknesses and depths of investigation of `result`.
+    ``maps.ExpMap() * SoundingsToMesh(result, mesh)`` gives S/m, as ``result.to_mesh`` does.
+
+    Parameters
+    ----------
+    result : Result
+        The inversion whose stations and layers are used. Stations without data are left out.
+    mesh : discretize.TensorMesh or discretize.TreeMesh
+        A 3D mesh in the stations' coordinates, with z up.
+    background_resistivity : float, optional
+        In Ω·m, for cells that the soundings say nothing about. By default the geometric mean
+        of the models above their depths of investigation.
+    reach : float, optional
+        Horizontal distance from the nearest station, in m, up to which the models hold in full;
+        at twice that only the background remains. By default the larger of the survey's spacing
+        and its median depth of investigation. ``numpy.inf`` extends the models without end.
+    fade_below_doi : bool, default True
+        Fade to the background between each station's depth of investigation and twice that.
+    topography : (n, 3) array_like, optional
+        Points on the ground, in m. By default the stations' elevations, or 0 if they have none.
+
+    Attributes
+    ----------
+    active_cells : ndarray of bool
+        The cells whose centres are below ground. The others hold air, 1e-8 S/m.
+
+    Notes
+    -----
+    Layers follow the ground. A cell takes the mean log conductivity over its own range of
+    depth, interpolated linearly between the stations around it. A single sounding without a
+    position fills the mesh from side to side.
+    """
+
+    def __init__(
+        self,
+        result: Section,
+        mesh: TensorMesh | TreeMesh,
+        *,
+        background_resistivity: float | None = None,
+        reach: float | None = None,
+        fade_below_doi: bool = True,
+        topography: ArrayLike | None = None,
+    ) -> None:
+        if not isinstance(mesh, TensorMesh | TreeMesh) or mesh.dim != 3:
+            raise UnsupportedError("the mesh must be a 3D TensorMesh or TreeMesh of discretize")
+        super().__init__(nP=result.resistivity.size)
+        if background_resistivity is None:
+            background_resistivity = mean_resistivity(result)
+        background = -np.log(checks.positive("background_resistivity", background_resistivity))
+
+        centres = mesh.cell_centers
+        columns, column = np.unique(centres[:, 0] + 1j * centres[:, 1], return_inverse=True)
+        columns = np.c_[columns.real, columns.imag]
+        weights = _lateral_weights(result, columns, reach)
+        depth = ground_at(result, columns, topography)[column] - centres[:, 2]
+        half_height = mesh.h_gridded[:, 2] / 2
+        self.active_cells = depth > 0
+
+        doi = np.where(np.isfinite(result.doi) & fade_below_doi, result.doi, np.inf)
+        top = result.top
+        blocks = []
+        for start in range(0, mesh.n_cells, _CELLS_AT_ONCE):
+            cells = slice(start, start + _CELLS_AT_ONCE)
+            blocks.append(_rows(weights[column[cells]], depth[cells], half_height[cells], top, doi))
+        self._matrix = sparse.vstack(blocks, format="csr")
+        if self._matrix.nnz == 0:
+            raise InputError(_far_away(result, mesh))
+        rest = 1 - np.asarray(self._matrix.sum(axis=1)).ravel()
+        self._offset = np.where(self.active_cells, rest * background, np.log(AIR_CONDUCTIVITY))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Numbers of cells and of parameters."""
+        return self._matrix.shape
+
+    @property
+    def is_linear(self) -> bool:
+        """False: air and background add a constant."""
+        return False
+
+    def _transform(self, m: Floats) -> Floats:
+        return self._matrix @ m + self._offset
+
+    def deriv(self, m: Floats, v: Any = None) -> Any:
+        """The derivative as a sparse matrix, or its product with `v`."""
+        return self._matrix if v is None else self._matrix @ v
+
+
+def to_mesh(section: Section, mesh: TensorMesh | TreeMesh, **options: Any) -> Floats:
+    """Conductivity of each cell in S/m; the options are those of `SoundingsToMesh`."""
+    transfer = SoundingsToMesh(section, mesh, **options)
+    conductivity = np.exp(transfer * -np.log(section.resistivity).ravel())
+    return np.where(transfer.active_cells, conductivity, AIR_CONDUCTIVITY)
+
+
+def ground_at(section: Section, points: Floats, topography: ArrayLike | None = None) -> Floats:
+    """Elevation of the ground in m at horizontal `points`."""
+    if topography is None:
+        known = np.c_[positions(section.soundings), ground_elevation(section.soundings)]
+    else:
+        known = np.asarray(topography, dtype=float)
+        if known.ndim != 2 or known.shape[1] != 3 or not (known.size and np.isfinite(known).all()):
+            raise InputError("topography must be rows of finite x, y and z in m")
+    if np.ptp(known[:, 2]) == 0:
+        return np.full(len(points), known[0, 2])
+    return Interpolator(known[:, :2]).weights(points) @ known[:, 2]
+
+
+def _lateral_weights(section: Section, points: Floats, reach: float | None) -> sparse.csr_matrix:
+    """Weights of the stations at `points`; rows sum to less than one beyond `reach`."""
+    data = section.soundings
+    xy = positions(data)
+    unplaced = int(np.isnan(xy[:, 0]).sum())
+    if unplaced:
+        message = f"{unplaced} of {len(data)} stations have no position and are not on the mesh"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    empty = np.isnan(section.station_rms)
+    if np.isfinite(xy[~empty]).any():
+        xy[empty] = np.nan
+    footprint = typical_doi(section)
+    stations = Interpolator(xy, footprint)
+    if reach is None:
+        reach = np.inf if np.isnan(data.x).all() else max(stations.spacing, footprint)
+    elif reach != np.inf:
+        reach = checks.positive("reach", reach)
+    return sparse.diags(_fade(stations.nearest(points)[0], reach)) @ stations.weights(points)
+
+
+def _rows(
+    weights: sparse.csr_matrix, depth: Floats, half_height: Floats, top: Floats, doi: Floats
+) -> sparse.csr_matrix:
+    """Spread each cell's weight of a station over the layers that the cell overlaps."""
+    entries = weights.tocoo()
+    weight = entries.data * _fade(depth[entries.row], doi[entries.col])
+    kept = (weight > 0) & (depth[entries.row] > 0)
+    cell, station, weight = entries.row[kept], entries.col[kept], weight[kept]
+    upper, lower = np.maximum(depth - half_height, 0)[cell], (depth + half_height)[cell]
+
+    # Complex numbers sort by station and then by depth, so one search serves all stations.
+    keys = (np.arange(len(top))[:, None] + 1j * top).ravel()
+    first = np.searchsorted(keys, station + 1j * upper, side="right") - 1
+    counts = np.searchsorted(keys, station + 1j * lower) - first
+    entry = np.repeat(np.arange(cell.size), counts)
+    layer = np.arange(entry.size) + (first + counts - np.cumsum(counts))[entry]
+    bottom = np.c_[top[:, 1:], np.full(len(top), np.inf)].ravel()
+    overlap = np.minimum(bottom[layer], lower[entry]) - np.maximum(top.flat[layer], upper[entry])
+    values = (weight / (lower - upper))[entry] * overlap
+    return sparse.csr_matrix((values, (cell[entry], layer)), (len(depth), top.size))
+
+
+def _fade(distance: Floats, limit: float | Floats) -> Floats:
+    """1 up to `limit`, falling smoothly to 0 at `FADE_RATIO` times that."""
+    beyond = np.clip((distance / np.maximum(limit, 1e-9) - 1) / (FADE_RATIO - 1), 0, 1)
+    return 1 - beyond**2 * (3 - 2 * beyond)
+
+
+def _far_away(section: Section, mesh: TensorMesh | TreeMesh) -> str:
+    def extent(points: NDArray[Any]) -> str:
+        ranges = zip("xyz", np.nanmin(points, 0), np.nanmax(points, 0), strict=True)
+        return ", ".join(f"{axis} {low:.0f} to {high:.0f}" for axis, low, high in ranges)
+
+    stations = np.c_[positions(section.soundings), ground_elevation(section.soundings)]
+    return (
+        f"no cell of the mesh ({extent(mesh.cell_centers)} m) lies in the ground that the "
+        f"soundings ({extent(stations)} m) have seen; are both in the same coordinates?"
+    )
