@@ -1,0 +1,237 @@
+"""``system.toml``: the system, changes to an instrument file's system, and column mappings."""
+
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .. import limits
+from ..errors import InputError
+from ..survey import checks
+from ..survey.soundings import GATE_NUMBERS, GATE_TEXT, STATION_NUMBERS, STATION_TEXT, Soundings
+from ..survey.system import Loop, Receiver, System, system_to_dict
+from ..survey.waveform import Waveform
+from . import gex
+from .document import located, open_document
+from .reading import Parts
+
+FORMAT_VERSION = 1
+GEOGRAPHIC = ("latitude", "longitude", "loop_latitude", "loop_longitude")
+COLUMN_ROLES = (*STATION_TEXT, *STATION_NUMBERS, *GEOGRAPHIC, *GATE_TEXT, *GATE_NUMBERS)
+
+_PARTS = {
+    name: [item.name for item in fields(kind)]
+    for name, kind in (("loop", Loop), ("receiver", Receiver), ("waveform", Waveform))
+}
+_TABLES = {
+    "columns": (*COLUMN_ROLES, "current"),
+    "units": (
+        "time", "value", "error", "length", "current", "receiver_area", "turns", "missing", "sign"
+    ),
+    "gates": ("times", "widths"),
+}  # fmt: skip
+_TOP = (*_PARTS, "channels", *_TABLES, "crs", "encoding", "assumptions", "format_version")
+# Naming a key of one of these groups drops the keys of the others.
+_ALTERNATIVES = {
+    "loop": ({"size"}, {"radius"}, {"vertices"}),
+    "waveform": ({"ramp", "time_zero", "on_time", "ramp_on"}, {"times", "currents"}),
+}
+
+
+@dataclass
+class SystemFile:
+    """What the user says about the system and the tables; any part may be missing."""
+
+    name: str = ""
+    common: Parts = field(default_factory=dict)
+    channels: dict[str, Parts] = field(default_factory=dict)
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, Any] = field(default_factory=dict)
+    gates: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    crs: str | None = None
+    encoding: str | None = None
+    assumptions: Sequence[str] = ()
+    geometry: gex.Geometry | None = None
+    complete: bool = False  # a System object: it replaces all that a file says
+
+    def parts(self, channel: str, own: Parts) -> Parts:
+        """A file's `own` system for `channel`, with the keys named here in place of its own."""
+        changed = overridden({} if self.complete else own, self.common)
+        return overridden(changed, self.for_channel(channel))
+
+    def for_channel(self, channel: str) -> Parts:
+        """The keys given for `channel` alone, whatever the case of its name."""
+        by_case = {name.casefold(): parts for name, parts in self.channels.items()}
+        return self.channels.get(channel, by_case.get(channel.casefold(), {}))
+
+    def names_key(self, channel: str, keys: Sequence[str]) -> bool:
+        """Whether one of `keys`, such as ``waveform.ramp``, is given for `channel`."""
+        given = overridden(self.common, self.for_channel(channel))
+        named = {f"{part}.{key}" for part, table in given.items() for key in table}
+        return bool(keys) and (self.complete or not named.isdisjoint(keys))
+
+    @property
+    def has_loop(self) -> bool:
+        """Whether a loop's shape is given, for any channel."""
+        shapes = ("loop.size", "loop.radius", "loop.vertices")
+        return any(self.names_key(channel, shapes) for channel in ("", *self.channels))
+
+
+def overridden(own: Parts, changes: Parts) -> Parts:
+    """`own` with the keys of `changes`, less the keys that those exclude."""
+    merged = {part: dict(table) for part, table in own.items()}
+    for part, table in changes.items():
+        kept = merged.get(part, {})
+        groups = _ALTERNATIVES.get(part, ())
+        dropped = set()
+        if any(group & set(table) for group in groups):
+            dropped = {key for group in groups if not group & set(table) for key in group}
+        if "times" in table:
+            dropped.add("frequency")  # a table of currents may hold its own earlier pulses
+        if table.get("coincident") is True:
+            dropped = {"offset", "height"}
+        merged[part] = {**{key: kept[key] for key in kept if key not in dropped}, **table}
+    return merged
+
+
+def load_system(given: Any) -> SystemFile:
+    """Understand the `system` argument of `read`."""
+    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    loaded = [_load_one(item) for item in items]
+    geometries = [item for item in loaded if item.geometry]
+    others = [item for item in loaded if not item.geometry]
+    if len(geometries) > 1 or len(others) > 1:
+        raise InputError("give at most one system file and one GEX file")
+    if others and geometries:
+        others[0].geometry = geometries[0].geometry
+    return (*others, *geometries, SystemFile())[0]
+
+
+def _load_one(given: Any) -> SystemFile:
+    if isinstance(given, System):
+        return SystemFile("system", system_to_dict(given), complete=True)
+    if isinstance(given, Mapping):
+        if given and all(isinstance(item, System) for item in given.values()):
+            channels = {str(name): system_to_dict(item) for name, item in given.items()}
+            return SystemFile("system", channels=channels, complete=True)
+        with located("system"):
+            return _from_table("system", given)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"system must be a path, a System or a dictionary, not {given!r}")
+    document = open_document(given)
+    with located(document):
+        if gex.recognises(document):
+            return SystemFile(str(document), geometry=gex.read_gex(document))
+        try:
+            table = tomllib.loads(document.text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is neither valid TOML nor a GEX file: {error}") from None
+        return _from_table(str(document), table)
+
+
+def _from_table(name: str, table: Mapping[str, Any]) -> SystemFile:
+    version = checks.whole("format_version", table.get("format_version", 1), 1)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"format_version {version} is newer than this release reads ({FORMAT_VERSION}); "
+            "upgrade simpeg_tem1d_constrained"
+        )
+    table = _checked(table, _TOP, "the file")
+    tables = {key: _checked(table.get(key, {}), _TABLES[key], f"[{key}]") for key in _TABLES}
+    channels = _checked(table.get("channels", {}), None, "[channels]")
+    assumptions = checks.sequence("assumptions", table.get("assumptions", ()))
+    return SystemFile(
+        name,
+        _parts(table, ""),
+        {
+            key: _parts(_checked(parts, list(_PARTS), f"[channels.{key}]"), f"channels.{key}.")
+            for key, parts in channels.items()
+        },
+        {role: _column_names(role, names) for role, names in tables["columns"].items()},
+        {key: _unit(key, value) for key, value in tables["units"].items()},
+        _gates(tables["gates"]),
+        _text("crs", table["crs"]) if "crs" in table else None,
+        _encoding(table["encoding"]) if "encoding" in table else None,
+        [_text("each assumption", item) for item in assumptions],
+    )
+
+
+def _checked(table: Any, known: Sequence[str] | None, name: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{name} must be a table of keys, not {table!r}")
+    for key in table:
+        if known is not None and key not in known:
+            raise InputError(f"unknown key {key!r} in {name}; known keys: {', '.join(known)}")
+    return {str(key): value for key, value in table.items()}
+
+
+def _parts(table: Mapping[str, Any], prefix: str) -> Parts:
+    given = [part for part in _PARTS if part in table]
+    return {part: _checked(table[part], _PARTS[part], f"[{prefix}{part}]") for part in given}
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text in quotation marks, not {value!r}")
+    return value
+
+
+def _encoding(value: Any) -> str:
+    try:
+        b"a".decode(_text("encoding", value), "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {value!r}; use one such as gbk or cp1251") from None
+    return value
+
+
+def _column_names(role: str, names: Any) -> list[str]:
+    listed = names if isinstance(names, list | tuple) and names else [names]
+    return [_text(f"columns.{role}", name) for name in listed]
+
+
+def _unit(key: str, value: Any) -> Any:
+    if key == "sign" and checks.number("units.sign", value) not in (1, -1):
+        raise InputError(f"units.sign must be 1 or -1, not {value!r}")
+    if key in ("missing", "sign"):
+        return checks.number(f"units.{key}", value)
+    if key in ("current", "receiver_area", "turns"):
+        return checks.positive(f"units.{key}", value)
+    return _text(f"units.{key}", value)
+
+
+def _gates(table: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
+    if not table:
+        return {}
+    if "times" not in table:
+        raise InputError("gates.widths needs gates.times")
+    count = len(checks.sequence("gates.times", table["times"]))
+    limits.check_count("gates.times", checks.whole("the number of gates.times", count, 1),
+                       limits.MAX_GATES)  # fmt: skip
+    return {
+        key: checks.numbers(f"gates.{key}", values, 1e15, count)  # in the table's unit of time
+        for key, values in table.items()
+    }
+
+
+def write_system(soundings: Soundings, path: Path) -> None:
+    """Write all that the data table leaves out about `soundings`."""
+    table: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    if soundings.crs:
+        table["crs"] = soundings.crs
+    if soundings.assumptions:
+        table["assumptions"] = list(soundings.assumptions)
+    systems = {name: system_to_dict(system) for name, system in soundings.systems.items()}
+    first = next(iter(systems.values()))
+    for part in list(first):
+        if all(parts.get(part) == first[part] for parts in systems.values()):
+            table[part] = first[part]
+    own = {
+        name: {k: v for k, v in parts.items() if k not in table} for name, parts in systems.items()
+    }
+    if any(own.values()):
+        table["channels"] = own
+    path.write_text(tomli_w.dumps(table), encoding="utf-8", errors="replace")
