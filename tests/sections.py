@@ -1,5 +1,7 @@
 """Results made by hand, so that outputs are tested apart from any inversion."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import simpeg_tem1d_constrained as tem
@@ -54,3 +56,38 @@ def grid_section(lines=3, stations=12, layers=8, **options):
         "doi": 110 - 20 * along,
     }
     return make_section(10 ** (2.2 - 1.4 * conductor), thickness, **{**columns, **options})
+
+
+def awkward_section():
+    """Layered models with two channels, a dead station, a lost position and hostile names."""
+    ramped = tem.System(
+        loop=tem.Loop(size=40),
+        receiver=tem.Receiver(filters=[tem.Filter(cutoff=3e5)]),
+        waveform=tem.Waveform(ramp=4e-6, time_zero="ramp-end"),
+    )
+    reason = np.full((5, TIMES.size), "", dtype=object)
+    reason[3] = "@noise"
+    section = make_section(
+        [[100 + 20 * n, 10 + 2 * n, 300] for n in range(5)],
+        [10, 30],
+        doi=[90, 80, 70, 0, 60],
+        systems={"<low>": SYSTEM, "high": ramped},
+        channel=np.repeat(["<low>", "high"], 6),
+        reason=reason,
+        station=["<script>", "=1+1", "007", "$^$", "测点"],
+        line=["../x"] * 4 + ["$^$</script>"],
+        x=[0, 20, 40, 60, np.nan],
+        elevation=[10, np.nan, 12, 13, np.nan],
+        crs="EPSG:32615",
+        assumptions=["<img src=x onerror=document.title='broken'> has no ramp"],
+        changes={
+            "thickness_std_factor": np.full((5, 2), 1.2),
+            "depth_std_factor": np.full((5, 2), 1.1),
+            "flag": np.array(["", "<b>poor</b> fit", "", "no data", ""], dtype=object),
+            "converged": False,
+            "warnings": ("the target was <i>missed</i>",),
+        },
+    )
+    value = section.soundings.value.copy()
+    value[[10, 11]] = -value[10], np.nan
+    return replace(section, soundings=section.soundings.replace(value=value))

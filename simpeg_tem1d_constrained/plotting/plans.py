@@ -21,7 +21,7 @@ SIZE = (6.5, 5.2)  # inches
 MISFIT_COLOURS = "magma_r"
 
 _PIXELS = 500  # along the longer side
-_RADIUS = 0.7  # of a station's patch, in spacings: just enough to close a square grid
+_RADIUS = 0.6  # of a station's patch, in spacings: a little more than closes a regular grid
 _MARKED_STATIONS = 1_000
 
 

@@ -168,7 +168,7 @@ def draw_section(
     across = np.broadcast_to(edges[:, None], levels.shape)
     drawn = ax.pcolormesh(across, levels, colours, norm=norm, cmap=cmap, rasterized=True)
 
-    doi = surface + down * np.fmin(section.doi[stations].repeat(2), 1.01 * reach)
+    doi = surface + down * np.fmin(np.interp(edges, distance, section.doi[stations]), 1.01 * reach)
     ax.fill_between(edges, doi, floor, color="white", alpha=style.FADE, lw=0, gid="below-doi")
     gaps = 2 * np.flatnonzero(edges[2::2] > edges[1:-1:2]) + 2
     broken = np.insert(edges, gaps, np.nan)
