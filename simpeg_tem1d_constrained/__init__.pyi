@@ -8,6 +8,7 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
+from .imaging import image as image
 from .io.data_table import write_data as write_data
 from .io.read import read as read
 from .maps import BoundedResistivityMap as BoundedResistivityMap
@@ -39,5 +40,7 @@ from .survey.system import Loop as Loop
 from .survey.system import Receiver as Receiver
 from .survey.system import System as System
 from .survey.waveform import Waveform as Waveform
+from .transforms.simulation import DiscrepancyPrinciple as DiscrepancyPrinciple
+from .transforms.simulation import WavefieldSimulation as WavefieldSimulation
 
 __version__: str

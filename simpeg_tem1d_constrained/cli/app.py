@@ -17,6 +17,7 @@ from .options import printable
 COMMANDS = (
     "info",
     "convert",
+    "image",
     "export",
 )
 BAD_INPUT = 2

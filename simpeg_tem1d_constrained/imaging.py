@@ -1,0 +1,176 @@
+"""`image`, and the images that it returns."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .errors import DataWarning, InputError
+from .survey import checks
+from .survey.soundings import Soundings
+from .transforms.pseudo_seismic import PseudoSeismic
+from .transforms.resistivity import AllTime, LateTime
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from .io.atomic import PathLike
+
+_POOR_FIT = 2.0  # RMS
+
+
+class _Outputs:
+    """Tables, figures and files, the same for every kind of image."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table of ``image.csv``."""
+        from .io.image import image_table
+
+        return image_table(self)
+
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        figures: bool = True,
+        max_depth: float | None = None,
+        slices: Sequence[float] | None = None,
+        inputs: Iterable[PathLike | None] = (),
+    ) -> None:
+        """Write ``image.csv``, ``image.json`` and the figures in `folder`, all or none.
+
+        Parameters
+        ----------
+        folder : path
+            Made if need be.
+        overwrite : bool, default False
+            Whether an earlier image may be replaced. Its figures go with it.
+        figures : bool, default True
+            Whether to draw them.
+        max_depth : float, optional
+            Depth shown in the figures, in m.
+        slices : sequence of float, optional
+            Depths of the slices in m; by default four, if the stations cover an area.
+        inputs : iterable of path, default ()
+            Files that must not be replaced in any case.
+        """
+        from .io.image import save_image
+
+        save_image(self, folder, overwrite, figures, max_depth, slices, list(inputs))
+
+    def plot_decays(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the decay curves of up to 30 stations; open circles are negative values."""
+        return self._plotter().decays(ax)
+
+    def plot_profiles(self, line: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw each gate's value along the named line, by default the first."""
+        return self._plotter().profiles(line, ax)
+
+    def plot_section(
+        self, line: str | None = None, *, ax: Axes | None = None, max_depth: float | None = None
+    ) -> Axes:
+        """Draw apparent resistivity, or wiggles, along a line down to `max_depth` m."""
+        return self._plotter(max_depth).section(line, ax)
+
+    def plot_slice(self, depth: float, *, ax: Axes | None = None) -> Axes:
+        """Map apparent resistivity, or amplitude, at `depth` m."""
+        return self._plotter().slice(depth, ax)
+
+    def plot_fence(self, *, ax: Axes | None = None, max_depth: float | None = None) -> Axes:
+        """Stand the sections of up to 12 lines side by side, in 3D axes."""
+        return self._plotter(max_depth).fence(ax)
+
+    def _plotter(self, max_depth: float | None = None) -> Any:
+        from .plotting.imaging import ImagePlotter
+
+        return ImagePlotter(self, max_depth)
+
+
+class LateTimeImage(LateTime, _Outputs):
+    """Late-time apparent resistivity."""
+
+
+class AllTimeImage(AllTime, _Outputs):
+    """All-time apparent resistivity."""
+
+
+class PseudoSeismicImage(PseudoSeismic, _Outputs):
+    """Traces of the pseudo-seismic wavefield."""
+
+
+def image(
+    soundings: Soundings,
+    kind: str = "all-time",
+    *,
+    windows: int | None = None,
+    background: str | float | None = None,
+    gain: bool | None = None,
+    suppress_multiples: bool | None = None,
+    depth_model: Any = None,
+    lateral_weight: float | None = None,
+    operator_error: float | None = None,
+) -> Any:
+    """Image soundings without inverting them.
+
+    Parameters
+    ----------
+    soundings : Soundings
+        The data. Culled gates are left out, and keep their reason.
+    kind : {"all-time", "late-time", "pseudo-seismic"}, default "all-time"
+        The transform. The other arguments are for "pseudo-seismic" alone.
+    windows : {1, 7}, default 1
+        One regularization parameter for all gates, or one for each of Xue's time windows.
+    background : "top", "none" or float, default "top"
+        The half-space whose response is removed: that of the top layer, none, or one of the
+        given resistivity in Ω·m.
+    gain : bool, default True
+        Balance the trace. Without gain, `amplitude` is the wavefield itself.
+    suppress_multiples : bool, default False
+        Subtract the echoes of each trace's strongest event.
+    depth_model : Result or float, optional
+        An inversion of these stations, or one resistivity in Ω·m, that converts tau to depth.
+        By default the all-time resistivity does.
+    lateral_weight : float, default 0
+        From 0 to 100: the weight of differences between neighbouring traces along a line,
+        relative to that of the traces' size.
+    operator_error : float, default 0
+        Xue's zeta: the misfit allowed, in standard deviations, per unit of the trace's norm.
+
+    Returns
+    -------
+    image
+        It has `soundings`, `kind`, a `reason` for each gate left out, and the methods `save`,
+        `to_frame`, `plot_decays`, `plot_profiles`, `plot_section`, `plot_slice` and `plot_fence`.
+        A resistivity image has `resistivity` (Ω·m) and `depth` (m) for each gate. A
+        pseudo-seismic one has `tau` (√s); `amplitude` and `depth` for each station and tau;
+        `event_depth`, `background` and `rms` for each station; and `predicted` and `error` for
+        each gate. What does not exist is NaN.
+    """
+    given = {name: value for name, value in locals().items() if value is not None}
+    options = {name: value for name, value in given.items() if name not in ("soundings", "kind")}
+    kind = checks.choice("kind", kind, ("late-time", "all-time", "pseudo-seismic"))
+    if kind == "pseudo-seismic":
+        traces = PseudoSeismicImage(soundings, **options)
+        _warn(np.isnan(traces.rms), "have no trace", soundings)
+        _warn(traces.rms > _POOR_FIT, f"are fitted worse than RMS {_POOR_FIT:g}", soundings)
+        return traces
+    if options:
+        raise InputError(f"{next(iter(options))} applies to pseudo-seismic images, not {kind} ones")
+    result = (LateTimeImage if kind == "late-time" else AllTimeImage)(soundings)
+    solved = np.bincount(soundings.sounding, result.reason == "", len(soundings))
+    _warn(solved == 0, f"have no {kind} resistivity at any gate", soundings)
+    return result
+
+
+def _warn(stations: Any, fault: str, soundings: Soundings) -> None:
+    if stations.any():
+        first = soundings.station[stations.argmax()]
+        message = (
+            f"{stations.sum():,} of {stations.size:,} stations {fault}; the first is {first!r}"
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)

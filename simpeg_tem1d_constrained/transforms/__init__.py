@@ -1,0 +1,1 @@
+"""Images without inversion: apparent resistivity and the pseudo-seismic wavefield."""

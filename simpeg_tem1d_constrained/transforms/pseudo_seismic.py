@@ -1,0 +1,307 @@
+"""Traces of the pseudo-seismic wavefield (Xue et al., 2011), one per station."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import make_interp_spline
+
+from ..errors import DataWarning, InputError
+from ..regularization.neighbours import Neighbours
+from ..survey import checks
+from ..survey.lines import find_lines
+from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
+from . import gates, operator, traces
+from .decay_models import DecayModel, Direct, Reflections
+from .fitting import Fit
+from .gates import Floats, Indices, Mask
+from .half_space import RESISTIVITY_RANGE, HalfSpaces
+from .resistivity import LATE_REVERSAL, all_time
+from .tikhonov import Tikhonov
+
+FEWEST_GATES = 5
+TOO_FEW = f"station has fewer than {FEWEST_GATES} usable gates"
+NO_HALF_SPACE = "no gate of the station has an all-time resistivity"
+DEAD = "zero with no error"
+
+# Between Xue's seven windows, in s. The outer two reach as far as the gates do.
+WINDOW_EDGES = np.array([80e-6, 325e-6, 800e-6, 2.4e-3, 8.7e-3, 27e-3])
+
+_SAMPLE_STEP = 0.025  # of the traces, in ln tau
+_SEEN = (1.0, 2.5)  # tau that the gates constrain, in roots of the first and of the last time
+_TOP_GATES = 3  # the earliest gates, which stand for the top layer
+_START_ERROR = 0.3  # in ln resistivity; the first trace need only resemble the all-time curve
+_SPEED_LAG = 4.0  # a wave at tau travels in the ground that is seen at t = tau² / this
+_LEAST_ERROR = 1e-4  # of the decay's envelope; the operator is no better than this
+_MOST_COUPLING = 100.0
+_MARGIN = 100  # stations beyond which even the strongest coupling is not felt
+
+
+class PseudoSeismic:
+    """The wavefield of each station, on one axis of tau.
+
+    Attributes
+    ----------
+    soundings : Soundings
+        The data.
+    tau : ndarray
+        Pseudo-time of the samples, in sqrt(s).
+    amplitude, depth : (n_stations, n_samples) ndarray
+        The trace, and the depth of each sample in m; NaN beyond the reach of a station's gates.
+    background : ndarray
+        Per station, the resistivity of the half-space that was removed, in ohm m, or NaN.
+    predicted, error : ndarray
+        Per gate, the wavefield transformed back, and the standard deviation that weighted it.
+    reason : ndarray of str
+        Per gate, why it was left out; empty for gates in use.
+    settings : dict
+        The options as used; `imaging.image` describes them.
+    """
+
+    kind = "pseudo-seismic"
+
+    def __init__(
+        self,
+        soundings: Soundings,
+        *,
+        windows: int = 1,
+        background: str | float = "top",
+        gain: bool = True,
+        suppress_multiples: bool = False,
+        depth_model: Any = None,
+        lateral_weight: float = 0.0,
+        operator_error: float = 0.0,
+    ) -> None:
+        gates.check_measured(soundings)
+        self.soundings = soundings
+        self._windows = checks.number("windows", windows)
+        if self._windows not in (1, 7):
+            raise InputError(f"windows must be 1 or 7, not {self._windows:g}")
+        if not isinstance(background, str):
+            background = checks.number("background", background, *RESISTIVITY_RANGE)
+        elif background not in ("top", "none"):
+            raise InputError(f"background must be top, none or a resistivity, not {background!r}")
+        self._removed = background
+        for name, flag in (("gain", gain), ("suppress_multiples", suppress_multiples)):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(f"{name} must be true or false, not {flag!r}")
+        self._gain, self._suppress = gain, suppress_multiples
+        self._coupling = checks.number("the lateral weight", lateral_weight, 0, _MOST_COUPLING)
+        self._zeta = checks.number("the operator error", operator_error, 0)
+        self._layers = None if depth_model is None else traces.layers_of(depth_model, soundings)
+        self.settings = {
+            "windows": int(self._windows),
+            "background": background,
+            "gain": bool(gain),
+            "suppress_multiples": bool(suppress_multiples),
+            "depth_model": float(depth_model)
+            if isinstance(depth_model, Real)
+            else ("all-time" if depth_model is None else "inversion"),
+            "lateral_weight": self._coupling,
+            "operator_error": self._zeta,
+        }
+
+        self.reason = gates.first_reasons(soundings, vertical_only=True)
+        self.error = _deviations(soundings, self.reason == "")
+        gates.mark(self.reason, ~(self.error > 0), DEAD)
+        if background == "none":
+            _check_one_layout(soundings, self.reason == "")
+        self._transform_all()
+
+    def __repr__(self) -> str:
+        count = np.isfinite(self.amplitude).any(axis=1).sum()
+        return f"<pseudo-seismic image: {len(self.soundings)} stations, {count} with a trace>"
+
+    @property
+    def rms(self) -> Floats:
+        """Per station, the misfit of the wavefield transformed back; NaN without a trace."""
+        used = self.reason == ""
+        squares = ((self.soundings.value - self.predicted)[used] / self.error[used]) ** 2
+        owner, count = self.soundings.sounding[used], len(self.soundings)
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(np.bincount(owner, squares, count) / np.bincount(owner, minlength=count))
+
+    @property
+    def event_depth(self) -> Floats:
+        """Per station, the depth of the strongest sample in m; NaN without a trace."""
+        strongest = np.nan_to_num(np.abs(self.amplitude), nan=-1).argmax(axis=1)
+        return self.depth[np.arange(strongest.size), strongest]
+
+    def _transform_all(self) -> None:
+        soundings, usable = self.soundings, self.reason == ""
+        most = np.bincount(soundings.sounding[usable], minlength=1).max()
+        if most < FEWEST_GATES:
+            raise InputError(
+                f"a pseudo-seismic trace needs {FEWEST_GATES} gates of the z component after the "
+                f"turn-off, but no station has more than {most} in use"
+            )
+        time = gates.step_off_times(soundings)[usable]
+        self._nodes, self._weights = operator.quadrature(time.min(), time.max())
+        low, high = np.log(np.sqrt([time.min(), time.max()]) * _SEEN) / _SAMPLE_STEP
+        self.tau = np.exp(_SAMPLE_STEP * np.arange(np.floor(low), np.ceil(high) + 1))
+        spline = make_interp_spline(np.log(self._nodes), np.eye(self._nodes.size))
+        self._resample = spline(np.log(self.tau)).T
+        self.amplitude = np.full((len(soundings), self.tau.size), np.nan)
+        self.depth = self.amplitude.copy()
+        self.background = np.full(len(soundings), np.nan)
+        self.predicted = np.full(usable.size, np.nan)
+
+        starts = soundings.starts
+        for stations, kept in self._batches():
+            piece = soundings[stations]
+            place = (
+                np.arange(piece.time.size) + (starts[stations] - piece.starts[:-1])[piece.sounding]
+            )
+            if usable[place].any():
+                self._transform(piece, stations, kept, place, usable[place])
+        if np.isnan(self.amplitude).all():
+            cause = TOO_FEW if np.any(self.reason == TOO_FEW) else NO_HALF_SPACE
+            raise InputError(f"no trace can be made ({cause}); check the values' sign and unit")
+
+    def _batches(self) -> Iterator[tuple[Indices, Mask]]:
+        """Stations to transform together, and which of them are more than a margin."""
+        order, margin = np.arange(len(self.soundings)), 0
+        if self._coupling:
+            order, margin = (
+                np.concatenate([x.stations for x in find_lines(self.soundings)]),
+                _MARGIN,
+            )
+            xy = np.c_[self.soundings.x, self.soundings.y]
+            self._neighbours = Neighbours.along_lines(xy, self.soundings.line)
+            if len(self._neighbours.pairs) == 0:
+                raise InputError("a lateral weight needs neighbours, but no line has two stations")
+        size = max(gates.batch_size(self.soundings), margin)
+        for first in range(0, order.size, size):
+            places = np.arange(max(first - margin, 0), min(first + size + margin, order.size))
+            yield order[places], (places >= first) & (places < first + size)
+
+    def _transform(
+        self, piece: Soundings, stations: Indices, kept: Mask, place: Indices, usable: Mask
+    ) -> None:
+        """Fill in the `kept` of `stations`. They make up `piece`, whose gates lie at `place`."""
+        half_spaces = HalfSpaces(piece, usable)
+        resistivity, reversed_ = all_time(piece, usable, half_spaces)
+        reason = np.where(usable, "", self.reason[place])
+        if self._removed != "none":  # no layered earth does this, and its error says it is no noise
+            gates.mark(
+                reason, reversed_ & (np.abs(piece.value) > 3 * self.error[place]), LATE_REVERSAL
+            )
+        solved = np.bincount(piece.sounding, ~np.isnan(resistivity), len(piece)) > 0
+        gates.mark(reason, ~solved[piece.sounding], NO_HALF_SPACE)
+        counts = np.bincount(piece.sounding, reason == "", len(piece))
+        gates.mark(reason, (counts < FEWEST_GATES)[piece.sounding], TOO_FEW)
+        self.reason[place] = reason
+
+        step_off = gates.step_off_times(piece)
+        rows = gates.in_rows(piece.sounding, step_off, reason == "", len(piece))
+        live = rows[:, 0] >= 0
+        if not live.any():
+            return
+        rows, stations, kept = rows[live], stations[live], kept[live]
+        present = rows >= 0
+        time, value, error, apparent = (
+            np.where(present, column[rows], np.nan)
+            for column in (step_off, piece.value, self.error[place], np.log(resistivity))
+        )
+        decays: DecayModel
+        if self._removed == "none":
+            decays = Direct(time, value, self._nodes, self._weights)
+            error = np.maximum(error, _LEAST_ERROR * decays.envelope)
+            start = np.zeros(decays.scale.shape)
+        else:
+            top = (
+                _top(apparent) if self._removed == "top" else np.log(self._removed + 0 * time[:, 0])
+            )
+            number = (np.cumsum(usable) - 1)[np.where(present, rows, rows[:, :1])]
+            voltage = ~gates.is_field(piece)[rows]
+            decays = Reflections(
+                time, self._nodes, half_spaces, number, top, voltage, self._removed == "top"
+            )
+            start = _resembling(decays, apparent - top[:, None])
+
+        fit = Fit(decays, np.nan_to_num(value), np.nan_to_num(1 / error), start, self._zeta)
+        if self._windows > 1:
+            delay = gates.delays(piece)[rows]
+            fit.balance(np.where(present, np.searchsorted(WINDOW_EDGES, delay), -1))
+        if self._coupling:
+            fit.couple(self._neighbours._among(stations), self._coupling)
+        if isinstance(decays, Reflections):
+            self.background[stations[kept]] = np.exp(decays.log_top(fit.model))[kept]
+            apparent = decays.log_apparent(fit.model)
+        mine = present & kept[:, None]
+        self.predicted[place[rows[mine]]] = fit.predicted[mine]
+        self.error[place[rows[mine]]] = error[mine]
+        self._keep(
+            stations[kept],
+            fit.model[kept, : self._nodes.size],
+            decays.scale[kept],
+            time[kept],
+            apparent[kept],
+        )
+
+    def _keep(
+        self, stations: Indices, model: Floats, scale: Floats, time: Floats, apparent: Floats
+    ) -> None:
+        """Turn solutions at the nodes into the traces and depths of `stations`."""
+        first, last = np.sqrt(time[:, :1]), np.sqrt(np.nanmax(time, axis=1, keepdims=True))
+        seen = (self.tau >= _SEEN[0] * first) & (self.tau <= _SEEN[1] * last)
+        trace = np.where(seen, model @ self._resample, 0.0)
+        if self._gain and self._removed != "none":
+            trace = traces.dimmed_below_events(trace, _SAMPLE_STEP)
+        if self._suppress:
+            trace = traces.without_multiples(trace, _SAMPLE_STEP)
+        if not self._gain:
+            trace *= np.exp(np.log(scale) @ self._resample)
+        if self._layers is None:
+            resistivity = np.exp(traces.smoothed(time, apparent, self.tau**2 / _SPEED_LAG))
+            depth = traces.depth_of(self.tau, resistivity)
+        else:
+            depth = traces.depth_in_layers(self.tau, *(part[stations] for part in self._layers))
+        self.amplitude[stations] = np.where(seen, trace, np.nan)
+        self.depth[stations] = np.where(seen, depth, np.nan)
+
+
+def _top(apparent: Floats) -> Floats:
+    """The median of each row's first few log resistivities."""
+    earliest = np.cumsum(~np.isnan(apparent), axis=1) <= _TOP_GATES
+    return np.nanmedian(np.where(earliest, apparent, np.nan), axis=1)
+
+
+def _resembling(decays: Reflections, change: Floats) -> Floats:
+    """Traces that roughly give the `change` in log resistivity, as a start."""
+    weight = np.isfinite(change) / _START_ERROR
+    matrices = decays.to_log_resistivity * weight[..., None]
+    problems = Tikhonov(matrices, np.nan_to_num(change) * weight)
+    count = np.count_nonzero(weight, axis=1)
+    return problems.model(problems.discrepancy(count, count))
+
+
+def _check_one_layout(soundings: Soundings, usable: Mask) -> None:
+    """Without a background, channels share a wavefield only if they measure the same thing."""
+    layouts = [
+        (s.loop, s.receiver.coincident, s.receiver.offset, s.receiver.height, s.receiver.quantity)
+        for s in soundings.systems.values()
+    ]
+    layout = pd.factorize(pd.Series(layouts))[0][gates.channel_codes(soundings)][usable]
+    owner = soundings.sounding[usable]
+    mixed = (owner[1:] == owner[:-1]) & (layout[1:] != layout[:-1])
+    if mixed.any():
+        raise InputError(
+            f"station {soundings.station[owner[mixed.argmax()]]!r} has channels with different "
+            "loops or receivers, which share a trace only once a background is removed"
+        )
+
+
+def _deviations(soundings: Soundings, usable: Mask) -> Floats:
+    """Standard deviations, with the default floor for gates that have none."""
+    deviation = soundings.standard_deviation
+    unknown = usable & ~(deviation > 0) & (soundings.value != 0)
+    if unknown.any():
+        message = f"{unknown.sum():,} gates have no error; {DEFAULT_ERROR_FLOOR:.0%} is assumed"
+        warnings.warn(message, DataWarning, stacklevel=4)
+    return np.where(unknown, DEFAULT_ERROR_FLOOR * np.abs(soundings.value), deviation)
