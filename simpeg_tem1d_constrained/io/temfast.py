@@ -3,9 +3,10 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..survey.culling import BLANK
+from ..survey.culling import BLANK, SATURATED
 from .document import Document, located
 from .numbers import NUMBER, number
 from .reading import CLOCK_KEYS, RAMP_KEYS, Assumption, Parts, Reading
@@ -20,7 +21,11 @@ _CYCLE = {
 # Turn-off in µs at 4 A by side in m, measured by Aigner, Werthmüller and Flores Orozco (2024).
 _SIDES, _RAMPS = (1.5, 6.25, 12.5, 25, 100), (0.17, 0.45, 0.95, 1.5, 10)
 _RAMP_AT_ONE_AMPERE = 0.87  # as a share of that at 4 A
+_HALF_FIRST_GATE = 0.5  # µs
+_DEAD = "dead time"
+Floats = NDArray[np.float64]
 _NOTES = [
+    Assumption("The header's deff is a dead time after the ramp; gates within it are not used."),
     Assumption(
         "TEM-FAST files hold no ramp; its length is taken from published measurements by loop "
         "size and current.",
@@ -77,7 +82,7 @@ def _block(document: Document, start: int, stop: int) -> Reading:
         "error": error / scale,
         "area_power": -int(coincident),
         "channel": channel,
-        "reason": np.where((value == 0) & (error == 0), BLANK, ""),
+        "reason": _reasons(time, value, error, _field(header, "deff", "deff", 0.0), parts),
     }
     name = re.search(r'#Set[ \t;,"]*([^\t\n]*)', header, re.I)
     station = (name[1].strip(' ;,"') if name else "") or document.path.stem
@@ -87,6 +92,21 @@ def _block(document: Document, start: int, stop: int) -> Reading:
         notes.append(Assumption(text, ("receiver.offset", "receiver.coincident")))
     stations = {"station": [station], "x": x, "y": y, "elevation": z}
     return Reading(stations, gates, {channel: parts}, notes, placeholder=x == y == 0)
+
+
+def _reasons(
+    time: Floats, value: Floats, error: Floats, dead_time: float, parts: Parts
+) -> NDArray[np.object_]:
+    """The gates that the instrument could not measure; times are in µs."""
+    blank = (value == 0) & (error == 0)
+    reason = np.full(time.size, "", dtype=object)
+    if dead_time:
+        reason[time - _HALF_FIRST_GATE < dead_time + 1e6 * parts["waveform"]["ramp"]] = _DEAD
+    # A blank is an overload, so the larger signal before it was overloaded too.
+    early = np.flatnonzero(blank[: time.size * 2 // 3])
+    reason[: early.max(initial=0)] = SATURATED
+    reason[blank] = BLANK
+    return reason
 
 
 def _field(header: str, pattern: str, name: str, default: float | None = None) -> float:

@@ -11,18 +11,16 @@ import numpy as np
 
 from ..errors import InputError
 from . import checks
-from .decays import Decays, Floats, Mask, decays_of
+from .decay_bounds import LEAST_NOISE, SHARPEST_KNEE, SIGMAS, kinks, negative, relative_noise
+from .decays import Decays, Mask, decays_of
 from .soundings import Soundings
 
-BLANK, NOISE, SIGN = "blank", "noise", "sign reversal"
+BLANK, SATURATED, NOISE, SIGN = "blank", "saturated", "noise", "sign reversal"
 RULES = ("blank", "ramp", "saturated", "ringing", "noise", "sign")
 DEFAULT_MIN_SNR = 2.0
 
-# The sharpest bend, |d² ln v / d (ln t)²|, is about 3: from a thin sheet's t^-4 to t^-0.5.
-_SHARPEST_BEND = 3.5
-_SIGMAS = 5.0  # of noise that a gate must stray beyond a bound
-_LEAST_NOISE = 0.02  # relative
 _LATE_SLOPE = 2.5
+_STEEPEST = 4.0  # a thin sheet's t^-4
 
 
 class _Limits(NamedTuple):
@@ -89,47 +87,6 @@ def _in_ramp(decays: Decays, _: _Limits) -> Mask:
     return decays.on_time
 
 
-def _bend(decays: Decays) -> tuple[Floats, Floats, Floats]:
-    """How far ln |v| is off its neighbours' line, how far an earth may be, and the noise."""
-    x, y = np.log(decays.delay), np.log(np.abs(decays.value))
-    before, after = x - decays.shifted(x, -1), decays.shifted(x, 1) - x
-    share = after / (before + after)
-    bend = y - share * decays.shifted(y, -1) - (1 - share) * decays.shifted(y, 1)
-    variance = _relative_noise(decays) ** 2
-    variance = (
-        variance
-        + share**2 * decays.shifted(variance, -1)
-        + (1 - share) ** 2 * decays.shifted(variance, 1)
-    )
-    return bend, _SHARPEST_BEND * before * after / 2, np.sqrt(variance)
-
-
-def _relative_noise(decays: Decays) -> Floats:
-    """The file's own error, or more where the gates scatter more."""
-    x, y = np.log(decays.delay), np.log(np.abs(decays.value))
-    slope = (decays.shifted(y, 1) - y) / (decays.shifted(x, 1) - x)
-    # A third difference, which is blind to the decay's own slope and bend.
-    jitter = (decays.shifted(slope, 1) - 2 * slope + decays.shifted(slope, -1)) * (
-        decays.shifted(x, 1) - x
-    )
-    scatter = decays.median(np.abs(jitter)) / (0.6745 * np.sqrt(20))
-    # The scatter of a few gates is itself uncertain.
-    scatter *= 1 + 8 / decays.length
-    return np.fmax(np.fmax(decays.error / np.abs(decays.value), scatter), _LEAST_NOISE)
-
-
-def _kinks(decays: Decays) -> Mask:
-    """Gates at which a decay that must be positive and smooth is not."""
-    bend, allowed, noise = _bend(decays)
-    judged = decays.positive & decays.shifted(decays.settled, -1, False)
-    return judged & (np.abs(bend) > allowed + _SIGMAS * noise)
-
-
-def _negative(decays: Decays) -> Mask:
-    """Values that must be positive, and are below zero by more than their errors explain."""
-    return decays.positive & decays.settled & (decays.value < -3 * decays.error)
-
-
 def _saturated(decays: Decays, _: _Limits) -> Mask:
     """The largest value repeats, and then falls off faster than an earth's early plateau can."""
     size, x = np.abs(decays.value), np.log(decays.delay)
@@ -138,106 +95,93 @@ def _saturated(decays: Decays, _: _Limits) -> Mask:
     begin = decays.first(level)
     end = decays.first(~level & (decays.place > begin)) - 1
     exact = decays.at(decays.value, end) == decays.at(decays.value, begin)
-    candidate = (end > begin) & (end < decays.length - 1)
-    candidate &= np.where(decays.positive, decays.at(decays.settled, begin), exact & (begin == 0))
-    if not candidate.any():
-        return candidate
-    # The gentlest knees follow the longest and flattest plateaus.
-    bend = np.where(exact | (end > begin + 1), 1.0, _SHARPEST_BEND)
+    plateau = (end > begin) & (decays.place <= end)
+    plateau &= np.where(decays.positive, decays.at(decays.settled, begin), exact & (begin == 0))
+    if not plateau.any():
+        return plateau
+    bend = np.where(exact, 1.0, SHARPEST_KNEE)  # an earth leaves a truly flat plateau gently
     span = x - (decays.at(x, end) + decays.at(x, end - 1)) / 2
-    noise = _relative_noise(decays) * np.where(exact, 2.0, _SIGMAS * np.sqrt(2))
+    noise = relative_noise(decays) * np.where(exact, 2.0, SIGMAS * np.sqrt(2))
     steep = np.log(top / size) > bend * span**2 / 2 + noise
-    knee = decays.last(steep & (decays.place > end) & (decays.place <= end + 2)) >= 0
+    knee = decays.anywhere(steep & (decays.place > end) & (decays.place <= end + 2))
     # A coincident loop's response falls from the start, so it has no plateau at all.
-    return (
-        candidate
-        & (decays.place <= end)
-        & (knee | (exact & (decays.coincident | (end > begin + 1) & _drops(decays, end, top))))
-    )
-
-
-def _drops(decays: Decays, end: Floats, top: Floats) -> Mask:
-    return decays.at(np.abs(decays.value), end + 1) < 0.9 * top
+    return plateau & (knee | (exact & decays.coincident & (end < decays.length - 1)))
 
 
 def _ringing(decays: Decays, _: _Limits) -> Mask:
     """The first gates, up to where the decay becomes positive and smooth."""
-    rough = decays.shifted(_kinks(decays), 1, False) | _negative(decays)
-    calm = ~(rough | decays.shifted(rough, 1, False) | decays.shifted(rough, 2, False))
-    start = decays.first(calm & decays.settled)
-    seen = decays.first(rough) < start
-    return seen & (decays.place < start) & (start <= decays.length / 2)
+    knee, hollow = kinks(decays)
+    rough = knee | decays.shifted(knee | hollow, 1, False) | negative(decays)
+    start = decays.first(decays.run(~rough, 3) & decays.settled)
+    return (decays.first(rough) < start) & (decays.place < start) & (start <= decays.length / 2)
+
+
+def _long_negative(decays: Decays, _: _Limits) -> Mask:
+    """From where a decay stays negative for longer than any ringing."""
+    return _from_reversal(decays, decays.run(negative(decays) & (decays.error > 0), 6))
+
+
+def _reversed(decays: Decays, _: _Limits) -> Mask:
+    """From where a positive decay turns clearly negative for three gates, as by polarization."""
+    turned = decays.run(negative(decays) & (decays.error > 0), 3)
+    return _from_reversal(decays, turned & (decays.place > decays.first(decays.value > 0)))
+
+
+def _from_reversal(decays: Decays, turned: Mask) -> Mask:
+    """All gates from the first that has `turned`, and the dive towards zero before it."""
+    start = decays.first(turned)
+    span = decays.delay / decays.shifted(decays.delay, -2)
+    steep = decays.value < decays.shifted(decays.value, -2) * span**-_STEEPEST
+    before = decays.last(~steep & (decays.value > 0) & (decays.place < start))
+    return (start < decays.length) & (decays.place > before)
 
 
 def _below_errors(decays: Decays, limits: _Limits) -> Mask:
     """The tail that the file's own errors drown; a dip through zero is no tail."""
     weak = np.abs(decays.value) < limits.min_snr * decays.error
-    sign = np.where(weak, 0.0, np.sign(decays.value))
-    solid = np.abs(sign + decays.shifted(sign, -1, 0) + decays.shifted(sign, -2, 0)) == 3
-    # After a sign change the signal is back for good; in noise it returns only by chance.
-    lasting = 2 * decays.count_from(weak) >= decays.length - decays.place
+    solid = decays.run(~weak & (decays.value > 0), 3) | decays.run(~weak & (decays.value < 0), 3)
+    share = decays.count_from(weak) / (decays.length - decays.place)
+    # After a true sign change the signal is back for good.
+    final = (decays.place > decays.last(solid)) & (share >= 1 / 2)
+    # Where there can be none, later runs of large values are noise too, such as hum.
     again = decays.shifted(weak, 1, True) | decays.shifted(weak, 2, True)
-    begun = decays.place > decays.first(solid)
-    ends = np.where(decays.positive, again & begun, decays.place > decays.last(solid))
-    never = decays.last(solid) < 0
-    return decays.place >= decays.first(
-        weak
-        & np.where(
-            never,
-            lasting,
-            ends
-            & (
-                lasting
-                | decays.positive & (3 * decays.count_from(weak) >= decays.length - decays.place)
-            ),
-        )
-    )
-
-
-def _reversed(decays: Decays, _: _Limits) -> Mask:
-    """From where a positive decay turns clearly negative for three gates: polarization."""
-    negative = _negative(decays) & (decays.error > 0)
-    run = negative & decays.shifted(negative, 1, False) & decays.shifted(negative, 2, False)
-    start = decays.first(run & (decays.place > decays.first(decays.value > 3 * decays.error)))
-    return decays.place >= start
+    lost = decays.positive & (decays.place > decays.first(solid)) & again & (share >= 1 / 3)
+    return decays.place >= decays.first(weak & (final | lost))
 
 
 def _scattered(decays: Decays, limits: _Limits) -> Mask:
     """The tail whose scatter is far above the errors that an inversion would give it."""
-    clear = np.abs(decays.value) > 3 * decays.error
-    flip = decays.settled & clear & (decays.value * decays.shifted(decays.value, 1, 0.0) < 0)
+    clear = decays.settled & (np.abs(decays.value) > 3 * decays.error)
+    flip = clear & (decays.value * decays.shifted(decays.value, 1, 0.0) < 0)
+    rough = np.logical_or(*kinks(decays)) | flip | decays.shifted(flip, -1, False)
+    lasting = 2 * decays.count_from(rough) >= decays.length - 1 - decays.place
+    # Outside the loop an earth changes the sign up to three times, and then keeps it.
     flips = decays.count_from(flip)
-    # An earth changes the sign outside the loop too, but not three times in a few gates.
-    flickers = flip & (flips - decays.shifted(flips, 6, 0) >= 3)
-    rough = _kinks(decays) | np.where(
-        decays.positive, flip | decays.shifted(flip, -1, False), flickers
-    )
-    lasting = (2 * decays.count_from(rough) >= decays.length - 1 - decays.place) | ~decays.positive
-    start = decays.first(rough & lasting & (decays.place >= 3))
+    flickers = flip & (flips > 3) & (3 * flips >= decays.length - decays.place)
+    start = decays.first(np.where(decays.positive, rough & lasting, flickers) & (decays.place >= 3))
     tail = decays.place >= start
     if not tail.any():
         return tail
     flat = decays.value * decays.delay**_LATE_SLOPE
     residual = (flat - (decays.shifted(flat, -1) + decays.shifted(flat, 1)) / 2) / 1.4
     # Noise in gates that widen with time falls as the root of the time.
-    level = decays.median(
-        np.where(tail, np.abs(residual) * decays.delay ** (0.5 - _LATE_SLOPE), np.nan)
-    )
-    noise = level / 0.6745 / np.sqrt(decays.delay)
-    assigned = np.fmax(decays.error, max(limits.error_floor, _LEAST_NOISE) * np.abs(decays.value))
-    trusted = decays.last((noise < 3 * assigned) & (decays.place < start))
+    scaled = np.abs(residual) * decays.delay ** (0.5 - _LATE_SLOPE)
+    noise = decays.median(np.where(tail, scaled, np.nan)) / 0.6745 / np.sqrt(decays.delay)
+    assigned = np.fmax(decays.error, max(limits.error_floor, LEAST_NOISE) * np.abs(decays.value))
+    trusted = decays.last((noise < 3 * assigned) & ~tail)
     return (start < decays.length) & (decays.place > np.maximum(trusted, start // 2))
 
 
 def _wrong_sign(decays: Decays, _: _Limits) -> Mask:
-    return _negative(decays)
+    return negative(decays)
 
 
 # In this order, each on the gates that the steps before it leave.
 _STEPS: list[tuple[str, str, Callable[[Decays, _Limits], Mask]]] = [
     ("blank", BLANK, _blank),
     ("ramp", "in ramp", _in_ramp),
-    ("saturated", "saturated", _saturated),
+    ("saturated", SATURATED, _saturated),
+    ("sign", SIGN, _long_negative),
     ("ringing", "ringing", _ringing),
     ("sign", SIGN, _reversed),
     ("noise", NOISE, _below_errors),

@@ -72,6 +72,15 @@ class Decays:
         """Per gate, the last place in its decay where `mask` holds; -1 if none."""
         return np.maximum.reduceat(np.where(mask, self.place, -1), self.starts)[self.decay]
 
+    def anywhere(self, mask: Mask) -> Mask:
+        """Per gate, whether `mask` holds for any gate of its decay."""
+        return np.logical_or.reduceat(mask, self.starts)[self.decay]
+
+    def run(self, mask: Mask, count: int) -> Mask:
+        """Whether `mask` holds for `count` gates in a row, starting at each gate."""
+        total = self.count_from(mask)
+        return total - self.shifted(total, count, 0) == count
+
     def at(self, values: NDArray[Any], place: Indices) -> NDArray[Any]:
         """Per gate, `values` at `place` in its decay, or at the nearer end."""
         return values[self.starts[self.decay] + np.clip(place, 0, self.length - 1)]
