@@ -2,6 +2,7 @@
 
 from urllib.parse import unquote
 
+import command
 import numpy as np
 import pytest
 from discretize import TensorMesh, TreeMesh
@@ -9,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sections import awkward_section, grid_section, make_section
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.cli import main
 from simpeg_tem1d_constrained.io.export import export
 from simpeg_tem1d_constrained.io.netcdf import write_netcdf
 from simpeg_tem1d_constrained.result.transfer import to_mesh
@@ -86,11 +86,10 @@ def test_vtk_sections_hang_under_the_stations(tmp_path):
     assert_array_equal(corners[2], [[20, 7, 200], [20, 7, 170], [60, 7, 170], [60, 7, 200]])
 
 
-def test_the_export_command(tmp_path, capsys):
+def test_the_export_command(tmp_path):
     def run(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main(["export", str(tmp_path), *map(str, arguments)])
-        return ending.value.code, capsys.readouterr().err
+        status, _, error = command.run("export", tmp_path, *arguments)
+        return status, error
 
     write_netcdf(grid_section(), tmp_path / "result.nc")
     sized = ("--format", "ubc", "--cell-size", 40, 40, 20)

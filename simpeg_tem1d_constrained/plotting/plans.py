@@ -232,7 +232,7 @@ def plot_neighbours(result: Section, *, ax: Axes | None = None) -> Axes:
     xy = positions(result.soundings)
     ax = style.axes_or_new(ax, SIZE)
     many = len(xy) > _MARKED_STATIONS
-    ties = xy[result.neighbours]
+    ties: Any = xy[result.neighbours]
     ax.add_collection(
         LineCollection(ties, color="tab:blue", lw=0.2 if many else 0.7, rasterized=many)
     )

@@ -13,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
@@ -78,9 +79,7 @@ def shown_figure(size: tuple[float, float]) -> Figure:
 
 def save_figure(figure: Figure, target: Any, dpi: float = DPI) -> None:
     """Write `figure` as a PNG to a path or a binary file."""
-    from matplotlib.text import Text
-
-    for text in figure.findobj(Text):
+    for text in figure.findobj(Text) if _fallback_fonts() else ():
         if not text.get_text().isascii():
             text.set_fontfamily([*text.get_fontfamily(), *_fallback_fonts()])
     with warnings.catch_warnings(), rc_context({"savefig.bbox": "standard"}):

@@ -64,8 +64,8 @@ def build_mesh(
     if cell_size is None:
         size = _default_size(Interpolator(stations).step, depth, high - low)
     else:
-        sizes = [cell_size] * 3 if np.isscalar(cell_size) else cell_size
-        sizes = checks.numbers("cell_size", sizes, np.inf, 3)
+        given = [cell_size] * 3 if np.isscalar(cell_size) else cell_size
+        sizes = checks.numbers("cell_size", given, np.inf, 3)
         size = np.array([checks.positive("cell_size", item) for item in sizes])
 
     counts = np.ceil((high - low) / size - 1e-9) + [2, 2, 0]  # a spare cell on each side
