@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..survey import checks
 from ..survey.lines import Line, find_lines
 from ..survey.placing import ground_elevation, positions
-from ..transforms.gates import Floats, Indices, delays
+from ..transforms.gates import Floats, Indices, channel_codes, delays
 from . import plans, sections, style
 from .curves import value_label
 from .imaging_columns import Columns
@@ -59,7 +59,7 @@ class ImagePlotter:
     @cached_property
     def patches(self) -> plans.Patches:
         """The stations' shares of a map."""
-        return plans.Patches(self.columns)
+        return plans.Patches(self.data, self.depth)
 
     @property
     def label(self) -> str:
@@ -109,13 +109,14 @@ class ImagePlotter:
         stations, distance = _thinned(line, sections.MAX_COLUMNS)
         rows = self.columns.rows[stations]
         column, gates = np.nonzero(rows >= 0)[0], rows[rows >= 0]
-        times, which = np.unique(delays(self.data)[gates], return_inverse=True)
-        values = np.full((times.size, stations.size), np.nan)
+        channel = channel_codes(self.data)[gates]
+        kinds, which = np.unique(delays(self.data)[gates] + 1j * channel, return_inverse=True)
+        times, values = kinds.real, np.full((kinds.size, stations.size), np.nan)
         values[which, column] = self.data.value[gates]
         shown = style.spread(times.size, _PROFILES)
-        for value, colour in zip(values[shown], _ramp("plasma", len(shown)), strict=True):
-            measured = ~np.isnan(value)  # the moments of a towed system take turns
-            _draw_signed(ax, distance[measured], value[measured], colour)
+        for kind, colour in zip(shown, _ramp("plasma", len(shown)), strict=True):
+            measured = np.unique(column[channel == kinds[kind].imag])  # moments may take turns
+            _draw_signed(ax, distance[measured], values[kind, measured], colour)
         _log_axes(ax, x=False)
         ax.set_ylabel(value_label(self.data))
         span = (
@@ -136,7 +137,7 @@ class ImagePlotter:
         bounds = np.linspace(0, self.depth, _LEVELS + 1)
         levels = (bounds[1:] + bounds[:-1]) / 2
         values = self.columns.at(levels, stations)
-        edges = sections._edges(distance, self.depth / 4 if line.located else 1.0)
+        edges = sections.column_edges(distance, self.depth / 4 if line.located else 1.0)
         if self.is_wavefield:
             spacing = np.median(edges[1::2] - edges[::2])
             swing = _SWING * spacing * np.clip(values / self.colours["norm"].vmax, -1.5, 1.5)
@@ -232,7 +233,7 @@ class ImagePlotter:
         return stations, _ramp("viridis", stations.size)
 
     def _line(self, line: Any) -> Line:
-        return line if isinstance(line, Line) else sections.choose_line(self.columns, line)
+        return line if isinstance(line, Line) else sections.choose_line(self.data, line)
 
     def _ground(self, lines: list[Line]) -> Floats | None:
         known = (x.located and np.isfinite(self.data.elevation[x.stations]).any() for x in lines)

@@ -12,7 +12,7 @@ from ..survey import checks
 from . import pictures, style
 from .imaging import FENCE_SIZE, ImagePlotter
 
-_SLICES = (0.15, 0.3, 0.5, 0.75)  # of the depth shown
+_SLICES = (0.1, 0.25, 0.45, 0.7)  # of the way from the first values to the depth shown
 _MOST_SLICES = 24
 # Fixed places, in fractions of the figure: finding a layout would double the time per line.
 _PROFILE_BOX = (0.09, 0.60, 0.78, 0.35)
@@ -26,7 +26,9 @@ def write_figures(
     """Decay curves, a figure per line up to a limit, and slices and a fence for an area."""
     plotter = ImagePlotter(image, max_depth)
     if slices is None and _covers_an_area(image.soundings):
-        slices = [float(f"{share * plotter.depth:.2g}") for share in _SLICES]
+        depth = plotter.columns.depth
+        top = min(np.median(np.where(depth > 0, depth, np.inf).min(axis=1)), plotter.depth / 2)
+        slices = [float(f"{top + share * (plotter.depth - top):.2g}") for share in _SLICES]
     if slices is not None and (depths := checks.sequence("slices", slices)):
         limits.check_count("slices", len(depths), _MOST_SLICES)
         style.save_figure(_slices(plotter, depths), folder / "image_slices.png")
@@ -38,7 +40,7 @@ def write_figures(
     style.save_figure(figure, folder / "image_decays.png")
 
     lines = [line for line in plotter.lines if line.stations.size > 1]
-    for name, line in pictures._files("image_section", lines, style.MAX_PICTURES):
+    for name, line in pictures.line_files("image_section", lines, style.MAX_PICTURES):
         figure = Figure(figsize=(9.0, 7.0))
         below = figure.add_axes(_SECTION_BOX)
         above = plotter.profiles(line, figure.add_axes(_PROFILE_BOX, sharex=below))

@@ -35,7 +35,7 @@ def section_pictures(section: Section) -> tuple[list[Picture], int]:
     lines = find_lines(section.soundings)
     norm, depth = style.log_norm(resolved_resistivity(section)), shown_depth(section)
     pictures = []
-    for file, line in _files("section", lines, style.MAX_PICTURES):
+    for file, line in line_files("section", lines, style.MAX_PICTURES):
         if len(line.stations) == 1:
             index = int(line.stations[0])
             axes = curves.plot_sounding(section, index, axes=curves.sounding_axes(style.new_figure))
@@ -72,7 +72,7 @@ def comparison_pictures(results: Mapping[str, Section]) -> list[Picture]:
     """The results side by side, for each line up to a limit."""
     first = next(iter(results.values()))
     pictures = []
-    for file, line in _files("comparison", find_lines(first.soundings), _MAX_COMPARISONS):
+    for file, line in line_files("comparison", find_lines(first.soundings), _MAX_COMPARISONS):
         if len(line.stations) == 1:
             axes = list(
                 style.new_figure((3.2 * len(results), 4.8)).subplots(
@@ -87,7 +87,7 @@ def comparison_pictures(results: Mapping[str, Section]) -> list[Picture]:
     return pictures
 
 
-def _files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str, Line]]:
+def line_files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str, Line]]:
     """File names for at most `most` lines, spread evenly; true lines go before lone stations."""
     if len(lines) == 1:
         return [(f"{prefix}.png", lines[0])]
@@ -100,7 +100,7 @@ def _files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str, Lin
 
 
 def _maps(section: Section) -> Figure:
-    patches = plans.Patches(section)
+    patches = plans.Patches(section.soundings, typical_doi(section))
     figure = style.new_figure((11.0, 12.0 * np.clip(patches.aspect, 0.55, 1.0)))
     axes = figure.subplots(3, 2)
     colours = {"norm": style.log_norm(resolved_resistivity(section)), "cmap": style.COLOUR_MAP}

@@ -15,6 +15,7 @@ from ..result.sampling import has_free_interfaces, resistivity_at, resolved_resi
 from ..result.section import Floats, Section
 from ..survey import checks
 from ..survey.placing import ground_elevation, positions
+from ..survey.soundings import Soundings
 from . import style
 
 SIZE = (6.5, 5.2)  # inches
@@ -28,9 +29,8 @@ _MARKED_STATIONS = 1_000
 class Patches:
     """Colours each point near the survey by its nearest station; nothing is smoothed."""
 
-    def __init__(self, section: Section) -> None:
-        self.xy = positions(section.soundings)
-        footprint = typical_doi(section)
+    def __init__(self, soundings: Soundings, footprint: float) -> None:
+        self.xy = positions(soundings)
         stations = Interpolator(self.xy, footprint)
         low, high = np.nanmin(self.xy, axis=0), np.nanmax(self.xy, axis=0)
         radius = max(_RADIUS * stations.spacing, 0.01 * np.max(high - low)) or footprint / 2
@@ -101,7 +101,10 @@ def plot_slice(
                 f"elevation {elevation:g} m is above the highest ground, {highest:g} m"
             )
         title = f"Elevation {elevation:g} m"
-    patches, norm = Patches(result), style.log_norm(resolved_resistivity(result), limits)
+    patches, norm = (
+        Patches(result.soundings, typical_doi(result)),
+        style.log_norm(resolved_resistivity(result), limits),
+    )
     ax = style.axes_or_new(ax, SIZE)
     style.colour_bar(draw_slice(ax, patches, result, below, title, norm=norm, cmap=cmap), ax)
     return ax
@@ -150,7 +153,7 @@ def plot_interface(
         if np.isnan(result.soundings.elevation).all():
             raise InputError("the stations have no elevations; map the depth instead")
         values, label = ground_elevation(result.soundings) - depth, "Elevation (m)"
-    patches = Patches(result)
+    patches = Patches(result.soundings, typical_doi(result))
     ax = style.axes_or_new(ax, SIZE)
     ax.set_title(title, loc="left", fontsize="medium")
     image = patches.draw(ax, values, depth > result.doi, cmap=cmap)
@@ -194,7 +197,7 @@ def plot_misfit(result: Section, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    patches = Patches(result)
+    patches = Patches(result.soundings, typical_doi(result))
     ax = style.axes_or_new(ax, SIZE)
     draw_misfit(ax, patches, result)
     return ax

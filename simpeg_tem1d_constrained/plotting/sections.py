@@ -15,6 +15,7 @@ from ..result.section import Floats, Section
 from ..survey import checks
 from ..survey.lines import Line, find_lines
 from ..survey.placing import ground_elevation
+from ..survey.soundings import Soundings
 from . import style
 from .boreholes import draw_boreholes
 
@@ -65,7 +66,7 @@ def plot_section(
     matplotlib.axes.Axes
         The section. The misfit strip is its first child axes.
     """
-    chosen = choose_line(result, line)
+    chosen = choose_line(result.soundings, line)
     norm = style.log_norm(resolved_resistivity(result), limits)
     depth = _depth([result], max_depth)
     ax = style.axes_or_new(ax, SIZE)
@@ -105,7 +106,7 @@ def plot_comparison(
     )
     if not named:
         raise InputError("there are no results to compare")
-    lines = [choose_line(result, line) for _, result in named]
+    lines = [choose_line(result.soundings, line) for _, result in named]
     sections = [result for _, result in named]
     norm = style.log_norm(np.concatenate([resolved_resistivity(r) for r in sections]), limits)
     depth = _depth(sections, max_depth)
@@ -128,9 +129,9 @@ def comparison_axes(make_figure: Any, count: int) -> list[Axes]:
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def choose_line(section: Section, name: str | None) -> Line:
+def choose_line(soundings: Soundings, name: str | None) -> Line:
     """The line of that name, or the first."""
-    lines = find_lines(section.soundings)
+    lines = find_lines(soundings)
     for line in lines:
         if name is None or line.name == str(name):
             return line
@@ -155,7 +156,7 @@ def draw_section(
     has_ground = line.located and bool(np.isfinite(data.elevation[stations]).any())
     ground = ground_elevation(data)[stations] if has_ground else np.zeros(stations.size)
     # Each station has a left and a right edge; between its edges it follows the slope.
-    edges = _edges(distance, depth / 4 if line.located else 1.0)
+    edges = column_edges(distance, depth / 4 if line.located else 1.0)
     surface = np.interp(edges, distance, ground)
     down = -1 if has_ground else 1
     floor = ground.min() - depth if has_ground else depth
@@ -209,7 +210,7 @@ def _depth(sections: Sequence[Section], max_depth: float | None) -> float:
     return checks.positive("max_depth", max_depth)
 
 
-def _edges(distance: Floats, lone_width: float) -> Floats:
+def column_edges(distance: Floats, lone_width: float) -> Floats:
     """Left and right edge of each station's column, flat."""
     steps = np.diff(distance)
     usual = float(np.median(steps[steps > 0])) if np.any(steps > 0) else lone_width
