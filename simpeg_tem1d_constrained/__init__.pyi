@@ -1,3 +1,6 @@
+from .api import Result as Result
+from .api import invert as invert
+from .api import load as load
 from .directives.cmd import CMDAdaptiveBeta as CMDAdaptiveBeta
 from .directives.cooling import CoolToTarget as CoolToTarget
 from .directives.damping import MarquardtDamping as MarquardtDamping

@@ -15,6 +15,9 @@ from .options import printable
 
 # Each is the function of that name in the module of that name.
 COMMANDS = (
+    "demo",
+    "invert",
+    "forward",
     "info",
     "convert",
     "image",

@@ -14,6 +14,7 @@ import typer
 if TYPE_CHECKING:
     from ..survey.soundings import Soundings
 
+Command = Callable[..., None]
 Inputs = Annotated[
     list[Path], typer.Argument(metavar="INPUT...", help="Data files, or folders of them.")
 ]
@@ -82,24 +83,31 @@ class ReadOptions:
         return input_files(paths, [*(self.system or ()), self.coordinates])
 
 
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give `command` the shared reading options, gathered in its argument ``reading``."""
-    shared = inspect.signature(ReadOptions, eval_str=True).parameters
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for name, parameter in {**own, **shared}.items()
-        if name != "reading"
-    ]
+def gathers(argument: str, kind: Any) -> Callable[[Command], Command]:
+    """Give a command the fields of dataclass `kind` as options, gathered in its `argument`."""
+    shared = inspect.signature(kind, eval_str=True).parameters
 
-    @functools.wraps(command)
-    def gathered(**given: Any) -> None:
-        reading = ReadOptions(**{name: given.pop(name) for name in shared})
-        command(reading=reading, **given)
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name, parameter in {**own, **shared}.items()
+            if name != argument
+        ]
 
-    vars(gathered)["__signature__"] = inspect.Signature(parameters)
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathered
+        @functools.wraps(command)
+        def gathered(**given: Any) -> None:
+            group = kind(**{name: given.pop(name) for name in shared})
+            command(**{argument: group}, **given)
+
+        vars(gathered)["__signature__"] = inspect.Signature(parameters)
+        gathered.__annotations__ = {item.name: item.annotation for item in parameters}
+        return gathered
+
+    return decorate
+
+
+reads_data = gathers("reading", ReadOptions)
 
 
 def printable(text: str) -> str:

@@ -76,6 +76,8 @@ class Plan:
     ----------
     sounding : ndarray of int
         The sounding of each datum.
+    lags : ndarray
+        Each datum's time after turn-off in s; during the pulse, the time left until then.
     concerns : list of str
         How the survey leaves the verified range.
     """
@@ -93,8 +95,10 @@ class Plan:
         )
         self.concerns = list({text.partition(" of ")[0]: text for text in found}.values())
         self.sounding = np.empty(sum(batch.slot.size for batch in self.batches), dtype=np.int64)
-        for batch in self.batches:
-            self.sounding[batch.slot] = np.repeat(batch.sounding, np.diff(batch.first_gate))
+        self.lags = np.empty(self.sounding.size)
+        for curves in groups:
+            self.sounding[curves.slot] = curves.sounding[curves.curve]
+            self.lags[curves.slot] = np.abs(curves.centre - curves.pulse.end)
 
     def response(self, conductivity: Floats, thickness: Floats, only: Any = None) -> Floats:
         """Data over layers of `conductivity` (n, L) in S/m and `thickness` (n, L - 1) in m.

@@ -27,6 +27,11 @@ class Pulse(NamedTuple):
     poles: tuple[complex, ...] = ()  # rad/s
     derivative: bool = True  # the field's rate of change, not the field
 
+    @property
+    def end(self) -> float:
+        """When the current stops changing, in s."""
+        return float(np.array(self.times)[1:][np.diff(self.currents) != 0][-1])
+
 
 class TimeWeights(NamedTuple):
     """``Re(weights @ F(nodes))`` are the gate values of a transfer function ``F``."""
@@ -81,7 +86,7 @@ def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) 
     quiet = since_off > max(_SIMULTANEOUS, _SETTLED / np.min(-poles.real, initial=np.inf))
     if pulse.half_period:
         quiet &= closes < ramps.starts[0] + pulse.half_period
-    weights[quiet] = _blind_to_powers(weights[quiet], nodes, since_off[quiet])
+    weights[quiet] = _blind_to_powers(weights[quiet], nodes, since_off[quiet], order)
     instantaneous = ringing.any() or not (quiet | (closes <= ramps.starts[0])).all()
     return TimeWeights(nodes, weights, 0.0 if instantaneous else earliest, latest)
 
@@ -171,14 +176,14 @@ def _residues(poles: Complexes, chosen: NDArray[np.bool_]) -> Complexes:
     return np.array([-pole * np.prod(rest / (rest - pole)) for pole, rest in others], dtype=complex)
 
 
-def _blind_to_powers(weights: Complexes, nodes: Complexes, lags: Floats) -> Complexes:
-    """Nudge the weights so that 1, s and s² give exactly nothing, as they must after turn-off.
+def _blind_to_powers(weights: Complexes, nodes: Complexes, lags: Floats, order: int) -> Complexes:
+    """Nudge the weights so that ``s**order`` and the next two powers give exactly nothing.
 
-    Late on resistive ground those terms of ``F`` outweigh the signal up to a billionfold. The
-    nudge is the smallest in proportion to the weights, and is as small as the contour's error.
+    They must after turn-off, and late on resistive ground those terms of ``F`` outweigh the
+    signal up to a billionfold. The nudge is as small as the contour's error.
     """
     scaled = lags[:, None] * nodes
-    powers = np.stack([np.ones_like(scaled), scaled, scaled**2], axis=1)
+    powers = np.stack([scaled**power for power in range(order, order + 3)], axis=1)
     directions = np.abs(weights[:, None]) ** 2 * powers.conj()
     gram = np.einsum("gmk,gnk->gmn", powers, directions).real
     errors = np.einsum("gmk,gk->gm", powers, weights).real

@@ -34,8 +34,7 @@ def system_concerns(
     source: Source, pulse: Pulse, places: Any, height: Any, times: Any
 ) -> list[str]:
     """What is unverified about receivers at `places` and `height` in m, with gates in s."""
-    turn_off = np.array(pulse.times)[1:][np.diff(pulse.currents) != 0][-1]
-    concerns = _outside("a time after turn-off", times - turn_off, _LAGS, "s")
+    concerns = _outside("a time after turn-off", times - pulse.end, _LAGS, "s")
     if source.moment is None:
         size = 2 * source.radius if source.radius else np.ptp(source.corners, axis=0).max()  # type: ignore[arg-type]
         concerns += _outside("a loop size", size, _LOOP_SIZES, "m")

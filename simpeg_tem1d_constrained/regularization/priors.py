@@ -62,3 +62,25 @@ class Prior(Rows):
         shares = self._operator.copy()
         shares.data = sizes[shares.indices] / np.repeat(shares @ sizes, np.diff(shares.indptr))
         return shares
+
+
+class Ceiling(Prior):
+    """A `Prior` that acts only on quantities above their value."""
+
+    def _rows(self, values: Floats) -> Floats:
+        return np.maximum(super()._rows(values), 0)
+
+    def _rows_deriv(self, values: Floats) -> sparse.csr_matrix:
+        shares = super()._rows_deriv(values)
+        shares.data *= np.repeat(self._rows(values) > 0, np.diff(shares.indptr))
+        return shares
+
+
+class Reference(Rows):
+    """The weighted distance of every parameter from the reference model."""
+
+    _multiplier_pair = "alpha_s"
+
+    def __init__(self, n_parameters: int, weight: float) -> None:
+        weights = np.full(n_parameters, weight)
+        super().__init__(sparse.identity(n_parameters), weights, reference_model_in_smooth=True)

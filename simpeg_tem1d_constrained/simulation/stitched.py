@@ -139,7 +139,6 @@ class Simulation1DStitched(BaseSimulation):
                 "topo and sounding_index are for stock surveys; Soundings have their own"
             )
         soundings = self.survey.soundings
-        self._locations = np.c_[soundings.x, soundings.y]
         return Engine(plan_soundings(soundings, density=self.density), len(soundings))
 
     @property
@@ -150,6 +149,8 @@ class Simulation1DStitched(BaseSimulation):
     @property
     def sounding_locations(self) -> Floats:
         """Horizontal position of each sounding in m, as an (n_soundings, 2) array."""
+        if isinstance(self.survey, ArraySurvey):
+            return np.c_[self.survey.soundings.x, self.survey.soundings.y]
         return self._locations[: self.n_soundings].copy()
 
     def fields(self, m: ArrayLike | None = None) -> Floats:
@@ -184,11 +185,18 @@ class Simulation1DStitched(BaseSimulation):
             return chain.power(2).T @ self._engine.transpose_times(diagonal**2, squared=True)
         return np.asarray((weights @ self.getJ(m)).power(2).sum(axis=0)).ravel()
 
-    def _gram(self, m: Floats, weights: Floats) -> Blocks | None:
-        """``J' diag(weights) J`` by soundings; None if the model is not laid out that way."""
+    def _separates(self, m: Floats) -> bool:
+        """Whether the model holds equally many parameters for each sounding in turn."""
+        self._linearise(m)
+        return as_blocks(self._chain(), self.n_soundings) is not None
+
+    def _gram(self, m: Floats, weights: Floats) -> Blocks:
+        """``J' diag(weights) J`` by soundings, for a model that separates."""
         self._linearise(m)
         chain = as_blocks(self._chain(), self.n_soundings)
-        return None if chain is None else self._engine.gram(weights, *chain)
+        if chain is None:
+            raise UnsupportedError("the model's maps began to mix soundings during the run")
+        return self._engine.gram(weights, *chain)
 
     def _linearise(self, m: ArrayLike | None) -> Floats:
         """Return the data, and leave the Jacobian ready."""

@@ -1,0 +1,56 @@
+"""Linearised posterior standard deviations, with the couplings counted."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..optimization.problem import Linear, SplitProblem
+from ..optimization.tridiagonal import Slabs
+
+Floats = NDArray[np.float64]
+
+#: Precision of a logarithm that is known only to lie within five decades.
+VAGUE = 12 / np.log(1e5) ** 2
+SAMPLES = 40
+_MOST_WORK = 1e11  # operations that an exact inverse of a wide survey may take
+_SAMPLE_RTOL = 0.03
+
+
+def posterior_deviations(
+    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], combinations: Floats
+) -> tuple[Floats, Floats, bool]:
+    """Standard deviations of the parameters (n, P), and of their `combinations` (n, K, P).
+
+    Lines, lone soundings and small areas are exact, which the last value returned tells. Larger
+    areas are estimated from random draws of the posterior, each one sparse solution.
+    """
+    slabs = Slabs(problem.joined, problem.size)
+    exact = slabs.reach <= 2 or slabs.work <= _MOST_WORK
+    variances = (_exact if exact else _sampled)(problem, linear, fixed, combinations, slabs)
+    own, combined = (np.sqrt(np.maximum(part, 0)) for part in variances)
+    return np.where(fixed.reshape(own.shape), 0.0, own), combined, exact
+
+
+def _exact(
+    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats, slabs: Slabs
+) -> tuple[Floats, Floats]:
+    penalty = problem.penalty(linear, problem.beta)
+    diagonal = linear.gram.diagonal() + penalty.diagonal() + VAGUE
+    matrix = slabs.arrange(penalty, linear.gram.array)
+    slabs.eliminate(matrix, 2 * VAGUE + np.where(fixed, 1e12, 1e-13) * diagonal)
+    blocks = slabs.inverse_blocks(matrix)  # half the covariance, as Hessians carry a factor 2
+    return 2 * np.einsum("nii->ni", blocks), 2 * np.einsum("nki,nij,nkj->nk", rows, blocks, rows)
+
+
+def _sampled(
+    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats, slabs: Slabs
+) -> tuple[Floats, Floats]:
+    random = np.random.default_rng(0)
+    normal = problem.normal(linear, problem.beta, 2 * VAGUE, fixed)
+    own, combined = np.zeros((len(rows), problem.size)), np.zeros(rows.shape[:2])
+    for _ in range(SAMPLES):
+        push = problem.noise(linear.point, problem.beta, random)
+        push += np.sqrt(VAGUE) * random.standard_normal(push.size)
+        draw = normal.solve(2 * push, _SAMPLE_RTOL).reshape(own.shape)
+        own += draw**2
+        combined += np.einsum("nki,ni->nk", rows, draw) ** 2
+    return own / SAMPLES, combined / SAMPLES

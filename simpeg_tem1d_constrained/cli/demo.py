@@ -1,0 +1,62 @@
+"""``tem1d demo``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .invert import describe
+from .options import Out, Overwrite, Quiet
+
+if TYPE_CHECKING:
+    from ..survey.soundings import Soundings
+
+_NOTE = "these are the synthetic data of tem1d demo"
+
+
+def demo(out: Out = Path("tem1d-demo"), overwrite: Overwrite = False, quiet: Quiet = False) -> None:
+    """Make a synthetic fixed-loop survey, invert it and draw it."""
+    from .. import api
+    from ..io.data_table import write_data
+    from ..io.results import check_result_folder, save_result
+    from ..progress import progress
+
+    # The demo may be run twice, but must not replace anything else.
+    overwrite = overwrite or (
+        (out / "result.nc").is_file() and _NOTE in api.load(out).soundings.assumptions
+    )
+    check_result_folder(out, overwrite=overwrite)
+    with progress(quiet, log=True) as report:
+        soundings = _survey()
+        write_data(soundings, out, overwrite=overwrite)
+        result = api.invert(soundings, progress=report)
+        report("Writing")
+        save_result(result, out, overwrite=overwrite)
+    if not quiet:
+        describe(result, out)
+
+
+def _survey() -> Soundings:
+    """A line through five fixed loops, over a clay-filled valley under sand."""
+    import numpy as np
+
+    from ..simulation.forward import forward
+    from ..survey.soundings import Soundings
+    from ..survey.system import Loop, System
+    from ..survey.waveform import Waveform
+
+    x = np.arange(10.0, 1000, 20)
+    ground = 120 + 8 * np.sin(x / 170)
+    valley = np.exp(-(((x - 520) / 190) ** 2))
+    planned = Soundings(
+        System(loop=Loop(size=(300, 200)), waveform=Waveform(ramp=2e-5, time_zero="ramp-end")),
+        np.geomspace(2e-5, 5e-3, 28),
+        line="demo",
+        x=x,
+        elevation=ground,
+        loop_x=100 + 200 * (x // 200),
+        loop_y=0.0,
+        assumptions=[_NOTE],
+    )
+    thickness = np.c_[ground - 90 + 25 * valley, 15 + 65 * valley]
+    return forward(planned, [120.0, 15.0, 250.0], thickness, noise=0.03, seed=0)

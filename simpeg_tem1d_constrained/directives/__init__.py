@@ -1,0 +1,1 @@
+"""Rules for beta, damping and stopping."""

@@ -1,0 +1,116 @@
+"""The reweighting of roughness for sharp models, and of data for a robust misfit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from simpeg.directives import UpdateIRLS
+
+from ..optimization.robust import THRESHOLD
+from .base import GroupDirective
+from .cooling import CoolToTarget
+
+Floats = NDArray[np.float64]
+
+#: Differences of log resistivity well below the threshold are smoothed; larger ones are jumps.
+FIRST_THRESHOLD = 0.4
+_ROUNDS = 9
+_THRESHOLD_COOLING = 1.3
+LAST_THRESHOLD = FIRST_THRESHOLD / _THRESHOLD_COOLING**_ROUNDS
+
+
+class Sharpen(UpdateIRLS):
+    """SimPEG's IRLS on a fixed schedule, so that no sounding depends on others in its batch.
+
+    It leaves beta and the stop to `HoldTarget`.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            chifact_start=1e30,
+            cooling_factor=1.0,
+            irls_cooling_factor=_THRESHOLD_COOLING,
+            verbose=False,
+        )
+
+    def validate(self, directiveList: Any = None) -> bool:
+        """Need no ``UpdatePreconditioner``; the optimizer has its own."""
+        return True
+
+    def initialize(self) -> None:
+        """Reweight at once, as the start is a smooth model that fits."""
+        super().initialize()
+        self.start_irls()
+        self._restore({"rounds": 0, "model": self.invProb.model})
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._state, regularization = state, self.reg.objfcts[0]
+        regularization.irls_threshold = FIRST_THRESHOLD / _THRESHOLD_COOLING ** int(state["rounds"])
+        regularization.update_weights(state["model"])
+
+    def adjust_cooling_schedule(self) -> None:
+        """Leave beta alone."""
+
+    def stopping_criteria(self) -> bool:
+        """Never stop the run."""
+        self.reg.objfcts[0].model = self.invProb.model
+        return False
+
+    def endIter(self) -> None:
+        """Lower the threshold and reweight, until the schedule ends."""
+        if not self.finished:
+            super().endIter()
+            self._state = {"rounds": self._state["rounds"] + 1, "model": self.invProb.model}
+
+    @property
+    def finished(self) -> bool:
+        """Whether the weights are final."""
+        return self._state["rounds"] >= _ROUNDS
+
+
+class HoldTarget(CoolToTarget):
+    """Keep each group at its target, or at the fit it starts with, while `sharpen` runs."""
+
+    def __init__(self, sharpen: Sharpen, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._sharpen = sharpen
+
+    def validate(self, directiveList: Any = None) -> bool:
+        """Accept `Sharpen`, which does not touch beta."""
+        return True
+
+    def initialize(self) -> None:
+        """Note the fit to hold."""
+        super().initialize()
+        self._state["target"] = np.maximum(super()._target, self._state["squares"])
+
+    @property
+    def _target(self) -> Floats:
+        return self._state["target"]
+
+    def _finish_groups(self, done: Any) -> None:
+        super()._finish_groups(done & self._sharpen.finished)
+
+
+class GraduateThreshold(GroupDirective):
+    """Widen a robust misfit's threshold for soundings that are still far from fitting.
+
+    Otherwise most of their gates would count as outliers, and pull too weakly.
+    """
+
+    def initialize(self) -> None:
+        """Set the first thresholds."""
+        super().initialize()
+        self.endIter()
+
+    def endIter(self) -> None:
+        """Follow the geometric mean of each sounding's residuals, which is 0.53 for noise."""
+        data = self._problem.data
+        logs = np.log(np.abs(self._point().fit.residual) + 0.01)
+        gates = np.maximum(np.bincount(data.block, minlength=data.count), 1)
+        usual = np.exp(np.bincount(data.block, logs, data.count) / gates)
+        self._restore({"widening": np.maximum(usual, 1.0)})
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._state = state
+        self.dmisfit.objfcts[0].threshold = THRESHOLD * state["widening"][self._problem.data.block]

@@ -1,0 +1,1 @@
+"""The sparse Gauss-Newton step, for soundings alone or coupled."""

@@ -1,0 +1,176 @@
+"""A SimPEG optimizer that solves the sparse normal equations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from simpeg.optimization import Bounded, Minimize
+
+from ..errors import InputError, UnsupportedError
+from ..survey import checks
+from .problem import Linear, Point, SplitProblem, StepLimit
+
+Floats = NDArray[np.float64]
+
+
+class Move(NamedTuple):
+    """What the last iteration did."""
+
+    before: Point
+    after: Point
+    beta: Floats
+    length: Floats  # per group, as a share of the full step; zero if it did not move
+    # Per block, for the full step:
+    promised: Floats  # fall of the objective, by the linearisation
+    surprise: Floats  # how far the misfit came out above its linearisation
+    squared_size: Floats
+
+    @property
+    def gain(self) -> Floats:
+        """The share by which each group's objective fell."""
+        before, after = self.before.objective(self.beta), self.after.objective(self.beta)
+        return (before - after) / np.maximum(before, 1e-300)
+
+
+class SparseGaussNewton(Bounded, Minimize):
+    """Projected Gauss-Newton that solves the normal equations to a stated tolerance.
+
+    With `Simulation1DStitched` and a model laid out sounding after sounding, it works on one
+    small block per sounding. Soundings, or sets of them, that no term couples get their own
+    step length, and from our directives their own beta and stop. Any other simulation with a
+    ``getJ`` is solved by sparse factorisation.
+
+    Parameters
+    ----------
+    lower, upper : float or ndarray, optional
+        Bounds on the model. Equal bounds fix a parameter.
+    step_limit : float or callable, default 2
+        The most that any parameter may change in one iteration; 2 is a factor of 7.4 in a
+        logarithmic model. A callable takes the model, and returns the largest fall and rise.
+    priors : simpeg.objective_function.BaseObjectiveFunction, optional
+        Terms added to the objective without the factor beta, such as a `Prior`.
+    cg_rtol : float, default 0.001
+        Relative tolerance of the conjugate gradients that solve coupled soundings. They
+        converge fastest when soundings that are close in the model are close on the ground.
+    verbose : bool, default True
+        Print SimPEG's table of iterations.
+    **kwargs
+        Options of ``simpeg.optimization.Minimize``, such as ``maxIter``.
+    """
+
+    name = "Sparse Gauss-Newton"
+
+    def __init__(
+        self,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        step_limit: StepLimit = 2.0,
+        priors: Any = None,
+        cg_rtol: float = 1e-3,
+        verbose: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        if kwargs.get("use_WolfeCurvature") or not kwargs.get("require_decrease", True):
+            raise UnsupportedError("SparseGaussNewton has only the plain Armijo line search")
+        if lower is not None and upper is not None and np.any(np.greater(lower, upper)):
+            raise InputError("a lower bound lies above its upper bound")
+        if not callable(step_limit) and step_limit != np.inf:
+            checks.positive("step_limit", step_limit)
+        super().__init__(lower=lower, upper=upper, **kwargs)
+        self.step_limit, self.priors, self.verbose = step_limit, priors, verbose
+        self.cg_rtol = checks.positive("cg_rtol", cg_rtol, 1)
+        self._problem: SplitProblem | None = None
+        self._move: Move
+        self._linear: Linear | None
+
+    def _split(self) -> SplitProblem:
+        """The problem of this run, which directives may ask for before it starts."""
+        if self.parent is None:
+            raise UnsupportedError("SparseGaussNewton runs inside a BaseInvProblem")
+        if self._problem is None:
+            self.parent.model = self.projection(self.parent.model)
+            self._problem = SplitProblem(
+                self.parent,
+                self.parent.model,
+                priors=self.priors,
+                step_limit=self.step_limit,
+                rtol=self.cg_rtol,
+            )
+        return self._problem
+
+    def minimize(self, evalFunction: Any, x0: Floats) -> Floats:
+        """Run SimPEG's loop from `x0`, and return the last model."""
+        # The inverse problem's own function knows one beta only, and collects garbage each time.
+        self._split()
+        try:
+            return super().minimize(self._evaluate, x0)
+        finally:
+            self._problem = self._linear = None
+
+    def _evaluate(self, model: Floats, return_g: bool = True, return_H: bool = True) -> Any:
+        problem, self._linear = self._split(), None
+        point = problem.evaluate(model, with_jacobian=True)
+        value = self._publish(point)
+        if not return_g:
+            return value
+        self._linear = problem.linearise(point)
+        return value, problem.gradient(self._linear, problem.beta), None
+
+    def _publish(self, point: Point) -> float:
+        """Leave the point where SimPEG's directives look for it, and return its objective."""
+        parent = self.parent
+        parent.model, parent.dpred = point.model, point.fit.predicted
+        parent.phi_d, parent.phi_d_last = float(point.misfit.sum()), parent.phi_d
+        parent.phi_m, parent.phi_m_last = float(point.roughness.sum()), parent.phi_m
+        return float(point.objective(self._split().beta).sum())
+
+    def findSearchDirection(self) -> Floats:
+        """Return the Gauss-Newton step."""
+        assert self._linear is not None
+        return self._split().step(self._linear, self._split().beta)
+
+    def modifySearchDirection(self, p: Floats) -> tuple[Floats, bool]:
+        """Shorten the step of each group until its objective falls; otherwise it stays put."""
+        problem, linear = self._split(), self._linear
+        assert linear is not None
+        before, beta = linear.point, problem.beta
+        objective, length = before.objective(beta), problem.active.astype(float)
+        worthwhile = -problem.by_group(self.g * p) > 1e-12 * objective
+        for self.iterLS in range(self.maxIterLS + 1):  # noqa: B020
+            model = problem.moved(self.xc, problem.spread(length) * p)
+            after, change = problem.evaluate(model, with_jacobian=True), model - self.xc
+            if self.iterLS == 0:
+                outcome = self._outcome(linear, after, change)
+            slope = np.minimum(problem.by_group(self.g * change), 0)
+            failed = (length > 0) & ~(after.objective(beta) <= objective + self.LSreduction * slope)
+            if not failed.any():
+                break
+            again = worthwhile & (self.iterLS < self.maxIterLS - 1)
+            length[failed] *= (self.LSshorten * again)[failed]
+        self._move = Move(before, after, beta, length, *outcome)
+        self._LS_ft, self._linear = self._publish(after), None
+        return model, True
+
+    def _outcome(self, linear: Linear, after: Point, change: Floats) -> tuple[Floats, ...]:
+        def per_block(values: Floats) -> Floats:
+            return values.reshape(after.fit.misfit.size, -1).sum(axis=1)
+
+        expected = per_block(change * (linear.data_gradient + linear.gram.times(change) / 2))
+        surprise = after.fit.misfit - linear.point.fit.misfit - expected
+        return np.abs(per_block(self.g * change)) / 2, surprise, per_block(change**2)
+
+    def printInit(self, inLS: bool = False) -> None:
+        """Print the head of the table, if `verbose`."""
+        if self.verbose:
+            super().printInit(inLS)
+
+    def printIter(self, inLS: bool = False) -> None:
+        """Print a row of the table, if `verbose`."""
+        if self.verbose:
+            super().printIter(inLS)
+
+    def printDone(self, inLS: bool = False) -> None:
+        """Print why the run stopped, if `verbose`."""
+        if self.verbose:
+            super().printDone(inLS)

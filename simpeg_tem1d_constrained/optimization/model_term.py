@@ -1,0 +1,81 @@
+"""A sum of regularization terms, split by soundings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from simpeg.regularization import BaseRegularization
+
+from ..errors import UnsupportedError
+from .data_term import leaves
+
+Floats = NDArray[np.float64]
+
+
+class ModelTerm:
+    """The values, gradient and Hessian of `objective`, for a model of `count` equal blocks."""
+
+    def __init__(self, objective: Any, model: Floats, count: int) -> None:
+        self.objective, self._count, self._size = objective, count, model.size // count
+        self._owners: dict[int, Any] = {}
+        self._sum: tuple[list[tuple[float, Any]], Any] = ([], sparse.csr_matrix((model.size,) * 2))
+
+    @property
+    def separable(self) -> bool:
+        """Whether every term is a sum of squared rows, which can be shared among blocks."""
+        return all(
+            type(term).__call__ is BaseRegularization.__call__ for _, term in leaves(self.objective)
+        )
+
+    def values(self, model: Floats) -> Floats:
+        """The value per block; a row that joins two blocks counts for one of them."""
+        total, split = np.zeros(self._count), self._count > 1 and self.separable
+        for multiplier, term in leaves(self.objective):
+            if not split:
+                total[0] += multiplier * term(model)
+                continue
+            if id(term) not in self._owners:
+                rows = sparse.csr_matrix(term.f_m_deriv(model))
+                self._owners[id(term)] = np.append(rows.indices, 0)[rows.indptr[:-1]] // self._size
+            squares = (term.W @ term.f_m(model)) ** 2
+            total += multiplier * np.bincount(self._owners[id(term)], squares, self._count)
+        return total
+
+    def gradient(self, model: Floats) -> Floats:
+        """The gradient."""
+        terms = leaves(self.objective)
+        return sum((factor * term.deriv(model) for factor, term in terms), np.zeros(model.size))
+
+    def hessian(self, model: Floats) -> sparse.csr_matrix:
+        """The Gauss-Newton Hessian; it is not summed again while the terms return the same."""
+        parts = [(factor, term.deriv2(model)) for factor, term in leaves(self.objective)]
+        known = self._sum[0]
+        if len(parts) != len(known) or any(
+            new[0] != old[0] or new[1] is not old[1] for new, old in zip(parts, known, strict=True)
+        ):
+            if not all(sparse.issparse(part) or isinstance(part, np.ndarray) for _, part in parts):
+                raise UnsupportedError("each regularization's deriv2(m) must return a matrix")
+            total = sparse.csr_matrix((model.size,) * 2)
+            self._sum = ([], total)
+            for factor, part in parts:
+                total = total + sparse.csr_matrix(part if factor == 1 else factor * part)
+            self._sum = (parts, total)
+        return self._sum[1]
+
+    def noise(self, model: Floats, random: np.random.Generator) -> Floats:
+        """A random vector whose covariance is half the Hessian."""
+        total = np.zeros(model.size)
+        for multiplier, term in leaves(self.objective):
+            draws = np.sqrt(multiplier) * random.standard_normal(term.W.shape[0])
+            total += term.f_m_deriv(model).T @ (term.W @ draws)
+        return total
+
+    def couplings(self, model: Floats) -> sparse.csr_matrix:
+        """A matrix over blocks that is not zero where two of them are joined."""
+        hessian, size = self.hessian(model), self._size
+        parts = (hessian.data != 0, hessian.indices // size, hessian.indptr[::size].copy())
+        joined = sparse.csr_matrix(parts, shape=(self._count,) * 2)
+        joined.eliminate_zeros()
+        joined.sum_duplicates()
+        return joined

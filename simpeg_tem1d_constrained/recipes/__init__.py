@@ -1,0 +1,1 @@
+"""Each named method, as an assembly of the public parts."""

@@ -1,0 +1,105 @@
+"""What is said of the final models: their uncertainty, flags and warnings."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..appraisal.depth import depth_of_investigation
+from ..appraisal.posterior import posterior_deviations
+from ..directives.reweighting import LAST_THRESHOLD
+from ..kernel.verified import earth_concerns
+from ..survey.plan import plan_soundings
+from ..survey.soundings import Soundings
+from .assembly import Assembly, Weights
+from .runner import Outcome, Runner
+from .settings import COUPLED
+from .task import Task
+
+Floats = NDArray[np.float64]
+
+_ON_TARGET = 1.05  # times the target RMS
+_POOR = 2.0
+MISSED = "the target misfit was not reached"
+
+
+class Verdict(NamedTuple):
+    """Whether the run and each station can be trusted."""
+
+    converged: bool
+    flag: NDArray[np.object_]
+    warnings: list[str]
+
+
+def predict(soundings: Soundings, resistivity: Floats, thickness: Floats) -> Floats:
+    """The response at every gate; culled ones have a plan apart, as they may lie anywhere."""
+    predicted = np.empty(soundings.time.size)
+    for gates in (soundings.used, ~soundings.used):
+        if gates.any():
+            predicted[gates] = plan_soundings(soundings, gates).response(1 / resistivity, thickness)
+    return predicted
+
+
+def appraise(
+    task: Task, outcome: Outcome, weights: Weights, runner: Runner
+) -> tuple[dict[str, Any], bool]:
+    """The appraisal's tables by their names in a `Section`, and whether they are exact."""
+    settings, earth = task.settings, outcome.earth
+    doi = runner.by_chunks("Depth of investigation", depth_of_investigation, task.soundings, *earth)
+    runner.report("Uncertainty")
+    sharp = settings.model == "sharp"
+    assembly = Assembly(task, earth, layered=settings.layered, weights=weights, sharp=sharp)
+    if sharp:
+        assembly.regularization.irls_threshold = LAST_THRESHOLD
+        assembly.regularization.update_weights(assembly.start)
+    layers = assembly.layers
+    slopes = np.zeros((len(task), assembly.size - layers, assembly.size))
+    if settings.layered:
+        shares = earth.thickness[:, None] / np.cumsum(earth.thickness, axis=1)[..., None]
+        slopes[..., layers:] = np.tril(shares)
+    fixed = assembly.lower == assembly.upper
+    own, depth, exact = posterior_deviations(*assembly.linearised(outcome.beta), fixed, slopes)
+    none = np.zeros(earth.thickness.shape)
+    return {
+        "doi": doi,
+        "std_factor": np.exp(own[:, :layers]),
+        "thickness_std_factor": np.exp(own[:, layers:] if settings.layered else none),
+        "depth_std_factor": np.exp(depth if settings.layered else none),
+    }, exact
+
+
+def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
+    """Flag stations, and say what the user should know."""
+    settings, gates, left_out = task.settings, task.gates, task.trust == 0
+    squares = outcome.squares / np.where(left_out, 1, task.trust) ** 2
+    poor = squares > (_POOR * settings.target_rms) ** 2 * gates
+    flag = np.full(len(task), "", dtype=object)
+    notes = []
+    for mask, label, advice in (
+        (poor, "poor fit", "fit more than twice as badly as the target; no layered earth may explain the data"),
+        (left_out, "cannot be fitted", "cannot be fitted even alone; the model there follows the neighbours"),
+        (gates == 0, "no data", "no gate is in use; the model there is the neighbours' or the start"),
+    ):  # fmt: skip
+        flag[mask] = label
+        if mask.any():
+            notes.append(f"{_stations(task, mask)}: {advice}")
+    rms = np.sqrt(squares.sum() / gates[~left_out].sum())
+    converged = bool(rms <= _ON_TARGET * settings.target_rms and not left_out.any())
+    if not converged:
+        among = " without the stations that cannot be fitted" if left_out.any() else ""
+        notes.insert(0, f"{MISSED}: RMS {rms:.2f}{among}, target {settings.target_rms:g}")
+    if settings.method in COUPLED and len(task) > 1 and len(task.neighbours.pairs):
+        lone = np.bincount(task.neighbours.pairs.ravel(), minlength=len(task)) == 0
+        if lone.any():
+            notes.append(f"{_stations(task, lone)}: no neighbour to be coupled to")
+        if np.isnan(task.soundings.x).all():
+            notes.append("the stations have no positions, so they are coupled in the order read")
+    top = np.pad(np.cumsum(outcome.earth.thickness, axis=1), ((0, 0), (1, 0)))
+    seen = outcome.earth.resistivity[top <= doi[:, None]]
+    return Verdict(converged, flag, notes + task.concerns + earth_concerns(1 / seen))
+
+
+def _stations(task: Task, mask: NDArray[np.bool_]) -> str:
+    names = sorted(task.soundings.station[mask])
+    listed = ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5} more" if names[5:] else "")
+    return f"station{'s' * (len(names) > 1)} {listed}"

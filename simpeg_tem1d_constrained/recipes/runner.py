@@ -1,0 +1,147 @@
+"""Runs SimPEG's loop for each stage of a method, with progress and checkpoints."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from simpeg.inversion import BaseInversion
+
+from ..directives.base import GroupDirective
+from ..directives.damping import MarquardtDamping
+from ..directives.reweighting import GraduateThreshold
+from ..survey.soundings import Soundings
+from .assembly import Assembly
+from .checkpoint import Checkpoint
+from .starts import Earth
+
+Floats = NDArray[np.float64]
+Report = Callable[[str], None]
+
+_CHUNK = 2048  # stations whose temporary arrays are in memory at once
+_RESULTS = ("model", "beta", "squares", "objective", "history")
+
+
+class Outcome(NamedTuple):
+    """Where a stage ended; arrays have one row per station."""
+
+    earth: Earth
+    beta: Floats
+    squares: Floats  # of the weighted residuals
+    objective: Floats  # of the station's group, shared among its stations
+    history: Floats  # RMS, beta and phi_m, at the start and after each iteration
+
+    def improved(self, stations: NDArray[np.int64], other: "Outcome", better: Any) -> "Outcome":
+        """This outcome with the rows of `other`, which is for `stations`, where it is `better`."""
+        merged = [np.array(part) for part in (*self.earth, *self[1:4])]
+        for mine, theirs in zip(merged, (*other.earth, *other[1:4]), strict=True):
+            mine[stations[better]] = theirs[better]
+        return Outcome(Earth(*merged[:2]), merged[2], merged[3], merged[4], self.history)
+
+
+class Runner:
+    """Counts the stages of one run."""
+
+    def __init__(self, report: Report, checkpoint: Checkpoint | None = None) -> None:
+        self.report, self._checkpoint, self._stage = report, checkpoint, 0
+
+    def run(
+        self,
+        title: str,
+        assembly: Assembly,
+        rules: list[Any],
+        iterations: int,
+        damping: float = 0.0,
+    ) -> Outcome:
+        """Invert under the directives in `rules`, unless the checkpoint has the result."""
+        self._stage += 1
+        state = self._checkpoint.recall(self._stage) if self._checkpoint else {}
+        if not state or "active" in state:
+            rules = [MarquardtDamping(initial=damping), *rules]
+            if assembly.task.settings.robust:
+                rules.insert(0, GraduateThreshold())
+            recorder = _Recorder(self, title, assembly, rules, state, iterations)
+            done = len(state["history"]) - 1 if state else 0
+            problem = assembly.inverse_problem(iterations - done)
+            inversion = BaseInversion(problem, [*rules, recorder])
+            inversion.run(state.get("model", assembly.start))
+            state = recorder.saved
+            # SimPEG's parts refer to each other, so the large ones would wait for a collection.
+            for part in (problem, *rules, recorder):
+                vars(part).clear()
+        return Outcome(assembly.earth(state["model"]), *(state[name] for name in _RESULTS[1:]))
+
+    def save(self, state: dict[str, Any]) -> None:
+        """Write the state of the running stage, if there is a checkpoint."""
+        if self._checkpoint:
+            self._checkpoint.save(self._stage, state)
+
+    def by_chunks(self, title: str, function: Any, soundings: Soundings, *tables: Floats) -> Floats:
+        """Join the results of ``function(soundings, *tables)`` over runs of stations."""
+        results = []
+        for first in range(0, len(soundings), _CHUNK):
+            self.report(title + (f": {first / len(soundings):.0%}" if first else ""))
+            some = slice(first, first + _CHUNK)
+            results.append(function(soundings[some], *(table[some] for table in tables)))
+        return np.concatenate(results)
+
+
+class _Recorder(GroupDirective):
+    """The last directive: it restores, reports and saves what the others have set."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        title: str,
+        assembly: Assembly,
+        rules: list[Any],
+        saved: dict[str, Any],
+        iterations: int,
+    ) -> None:
+        super().__init__()
+        self._runner, self._title, self._data = runner, title, assembly.task.data
+        self._rules, self.saved, self._iterations = rules, saved, iterations
+        self._history: list[list[float]] = []
+
+    def initialize(self) -> None:
+        """Take up a saved state, or note the start."""
+        super().initialize()
+        problem, saved = self._problem, self.saved
+        if not saved:
+            self._note(self._point(), problem.beta)
+            return
+        self._history = saved["history"].tolist()
+        self.invProb.beta, problem._beta_factors = float(saved["mean beta"]), saved["beta factors"]
+        problem.active, problem.damping = saved["active"].copy(), saved["damping"]
+        for number, rule in enumerate(self._rules):
+            prefix = f"rule {number} "
+            own = (key for key in saved if key.startswith(prefix))
+            rule._restore({key.removeprefix(prefix): saved[key] for key in own})
+
+    def _note(self, point: Any, beta: Floats) -> None:
+        residual = (point.fit.predicted - self._data.dobs) / self._data.standard_deviation
+        rms = float(np.sqrt(np.mean(residual**2)))
+        self._runner.report(f"{self._title}: iteration {len(self._history)}, RMS {rms:.2f}")
+        self._history.append([rms, float(np.median(beta)), float(point.roughness.sum())])
+
+    def endIter(self) -> None:
+        """Report and save."""
+        problem, move = self._problem, self.opt._move
+        self._note(move.after, move.beta)
+        shared = move.after.objective(move.beta) / np.bincount(problem.group)
+        results = (
+            move.after.model,
+            move.beta[problem.group],
+            move.after.fit.squares,
+            shared[problem.group],
+            np.array(self._history),
+        )
+        self.saved = dict(zip(_RESULTS, results, strict=True))
+        if problem.active.any() and len(self._history) <= self._iterations:
+            self.saved |= {"active": problem.active, "damping": problem.damping}
+            self.saved |= {"mean beta": self.invProb.beta, "beta factors": problem._beta_factors}
+            for number, rule in enumerate(self._rules):
+                self.saved |= {f"rule {number} {key}": item for key, item in rule._state.items()}
+        else:
+            self.opt.stopNextIteration = True
+        self._runner.save(self.saved)

@@ -1,0 +1,138 @@
+"""Inversion for the resistivities of many fixed layers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..directives.cmd import RULES, CMDAdaptiveBeta
+from ..directives.cooling import CoolToTarget
+from ..directives.damping import StopWhenSettled
+from ..directives.occam import OccamSearch
+from ..directives.reweighting import FIRST_THRESHOLD, HoldTarget, Sharpen
+from ..regularization.neighbours import Neighbours
+from .assembly import Assembly, Weights
+from .evidence import likeliest_weights, sample
+from .runner import Outcome, Runner
+from .settings import Settings
+from .starts import Earth, resampled, spread_interfaces
+from .task import Task
+
+Floats = NDArray[np.float64]
+
+_SCOUT_LAYERS = 15
+_OTHER_STARTS = (0.2, 5.0)  # times the best half-space
+_RETRY_ABOVE = 1.3  # times the target RMS
+_UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
+_HOPELESS = 3.0  # and one this far from the target, and from the usual station, is left out
+
+
+def station_rms(task: Task, outcome: Outcome) -> Floats:
+    """Of the weighted residuals, in units of the target; zero without data."""
+    return np.sqrt(outcome.squares / np.maximum(task.gates, 1)) / task.settings.target_rms
+
+
+def fit_alone(task: Task, thickness: Floats, runner: Runner, title: str = "Inverting") -> Outcome:
+    """Invert each station on its own, and those that end badly again from other starts."""
+    thickness = np.broadcast_to(thickness, (len(task), thickness.shape[-1]))
+
+    def attempt(part: Task, thickness: Floats, factor: float, title: str) -> Outcome:
+        assembly = Assembly(part, _uniform(part, thickness, factor))
+        damping = 1.0 if part.settings.method == "marquardt" else 0.0
+        rules = [_beta_rule(part.settings)]
+        return runner.run(title, assembly, rules, part.settings.max_iterations, damping)
+
+    outcome = attempt(task, thickness, 1.0, title)
+    for factor in _OTHER_STARTS if task.start is None else ():
+        poor = np.flatnonzero(station_rms(task, outcome) > _RETRY_ABOVE)
+        if poor.size:
+            again = attempt(task.subset(poor), thickness[poor], factor, "Trying other starts")
+            outcome = outcome.improved(poor, again, again.squares < 0.8 * outcome.squares[poor])
+    return outcome
+
+
+def scout(task: Task, runner: Runner) -> tuple[Task, Outcome]:
+    """Fit each station alone with a few layers, and trust it only as far as it can be fitted."""
+    plain = Settings(
+        method="minimum-structure",
+        target_rms=task.settings.target_rms,
+        robust=task.settings.robust,
+        max_iterations=25,
+    )
+    alone = task.changed(
+        settings=plain,
+        neighbours=Neighbours([], [], len(task)),
+        known=[],
+        start=None,
+        reference=None,
+        bounds=(min(task.bounds[0], 0.1), max(task.bounds[1], 1e4)),
+    )
+    shallow = np.minimum(0.1 * task.scales.shallow, 0.02 * task.scales.deep)
+    thickness = spread_interfaces(shallow, 1.2 * task.scales.deep, _SCOUT_LAYERS)
+    outcome = fit_alone(alone, thickness, runner, "Looking at each station")
+    if not len(task.neighbours.pairs):
+        return task, outcome
+    rms, has_data = station_rms(task, outcome), task.gates > 0
+    trust = 1 / np.where(rms > _UNDERSTATED, rms, 1.0)
+    hopeless = rms > _HOPELESS * max(1.0, np.median(rms[has_data]))
+    component = task.neighbours._components()
+    supported = np.bincount(component, has_data & ~hopeless)[component] > 0
+    trust[hopeless & supported] = 0.0
+    # Such a station's own model may be wild, so it starts as the usual station does.
+    good = has_data & (trust > 0)
+    earth = Earth(
+        *(np.where(good[:, None], part, np.median(part[good], axis=0)) for part in outcome.earth)
+    )
+    return task.changed(trust=trust), outcome._replace(earth=earth)
+
+
+def fit_together(task: Task, thickness: Floats, runner: Runner) -> tuple[Task, Outcome, Weights]:
+    """Invert coupled stations; the lateral weight is relative to the vertical roughness."""
+    settings = task.settings
+    task, scouted = scout(task, runner)
+    earth = resampled(scouted.earth, thickness)
+    beta = float(np.median(scouted.beta[task.gates > 0])) * (thickness.size + 1) / _SCOUT_LAYERS
+    lateral = settings.lateral_weight
+    if lateral is None:
+        runner.report("Choosing the lateral weight")
+        some, guesses = sample(task), {"vertical": min(beta, 30.0), "lateral": min(beta, 30.0)}
+        found = likeliest_weights(task.subset(some), earth.at(some), False, Weights(1.0), guesses)
+        lateral = float(f"{np.clip(found['lateral'] / found['vertical'], 0.01, 100):.2g}")
+    if task.start is not None:
+        earth = _uniform(task, earth.thickness, 1.0)
+    # Without layers to smooth, the lateral term is all there is, and beta has its usual start.
+    warm = task.start is None and thickness.size > 0
+    rule = CoolToTarget(target_rms=settings.target_rms, beta0=min(beta, 30.0) if warm else None)
+    assembly = Assembly(task, earth, weights=Weights(lateral))
+    return (
+        task,
+        runner.run("Inverting", assembly, [rule], settings.max_iterations),
+        Weights(lateral),
+    )
+
+
+def sharpen(task: Task, smooth: Outcome, weights: Weights, runner: Runner) -> Outcome:
+    """Turn smooth models into blocky ones with the same fit."""
+    assembly = Assembly(task, smooth.earth, weights=weights, sharp=True)
+    first = np.unique(assembly.linearised()[0].group, return_index=True)[1]
+    beta = np.maximum(smooth.beta[first], 1e-6) * FIRST_THRESHOLD**2
+    reweight = Sharpen()
+    rules = [reweight, HoldTarget(reweight, target_rms=task.settings.target_rms, beta0=beta)]
+    outcome = runner.run("Sharpening", assembly, rules, task.settings.max_iterations)
+    return outcome._replace(history=np.vstack([smooth.history, outcome.history[1:]]))
+
+
+def _uniform(task: Task, thickness: Floats, factor: float) -> Earth:
+    start = factor * task.scales.resistivity[:, None] if task.start is None else task.start
+    return Earth(np.broadcast_to(start, (len(task), thickness.shape[1] + 1)), thickness)
+
+
+def _beta_rule(settings: Settings) -> Any:
+    target = settings.target_rms
+    if settings.method == "occam":
+        return OccamSearch(target_rms=target)
+    if settings.method == "cmd":
+        return CMDAdaptiveBeta(target_rms=target, rule=settings.cmd_rule or RULES[0])
+    if settings.method == "marquardt":
+        return StopWhenSettled(target_rms=target)
+    return CoolToTarget(target_rms=target)

@@ -1,0 +1,84 @@
+"""A set of stations with everything that is known about them before inverting."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..regularization.neighbours import Neighbours
+from ..simulation.engine import Engine
+from ..survey.plan import plan_soundings
+from ..survey.soundings import Soundings
+from .known import Known
+from .settings import Settings
+from .starts import Scales
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """Stations in the order of the inversion; arrays have one row per station."""
+
+    soundings: Soundings
+    settings: Settings
+    neighbours: Neighbours
+    scales: Scales
+    bounds: tuple[float, float]  # Ω·m
+    trust: Floats  # factor on the weights of a station's data
+    known: list[Known]
+    start: Floats | None  # Ω·m, if the user gave one
+    reference: Floats | None  # Ω·m
+
+    def __len__(self) -> int:
+        return len(self.soundings)
+
+    @cached_property
+    def data(self) -> Any:
+        """SimPEG's data object."""
+        return self.soundings.to_data()
+
+    @cached_property
+    def _plan(self) -> Any:
+        return plan_soundings(self.soundings)
+
+    def engine(self) -> Engine:
+        """A new engine, for one simulation."""
+        return Engine(self._plan, len(self))
+
+    @property
+    def concerns(self) -> list[str]:
+        """How the survey leaves the kernel's verified range."""
+        return self._plan.concerns
+
+    @property
+    def gates(self) -> Indices:
+        """The number of gates in use at each station."""
+        return self.data.survey.vnD
+
+    def changed(self, **changes: Any) -> "Task":
+        """The same soundings with other attributes, and without building their weights again."""
+        task = replace(self, **changes)
+        vars(task).update({name: getattr(self, name) for name in ("data", "_plan")})
+        return task
+
+    def subset(self, stations: Indices) -> "Task":
+        """The task of some stations, with the couplings among them."""
+        if np.array_equal(stations, np.arange(len(self))):
+            return self
+        number = {int(station): place for place, station in enumerate(stations)}
+        return replace(
+            self,
+            soundings=self.soundings[stations],
+            neighbours=self.neighbours._among(stations),
+            scales=Scales(*(part[stations] for part in self.scales)),
+            trust=self.trust[stations],
+            known=[
+                k._replace(station=number[k.station]) for k in self.known if k.station in number
+            ],
+            start=None if self.start is None else self.start[stations],
+            reference=None if self.reference is None else self.reference[stations],
+        )
