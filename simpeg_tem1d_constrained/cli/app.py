@@ -21,6 +21,7 @@ COMMANDS = (
     "info",
     "convert",
     "image",
+    "compare",
     "export",
 )
 BAD_INPUT = 2

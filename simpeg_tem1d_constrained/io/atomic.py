@@ -1,5 +1,6 @@
 """Put a set of files in a folder whole, or not at all."""
 
+import json
 import os
 import shutil
 import tempfile
@@ -100,6 +101,14 @@ def staged(
         if isinstance(error, OSError) and error.errno and error.filename is None:
             error.filename = str(folder)  # a failed write names no file of itself
         raise
+
+
+def listed_files(index: Path, key: str, suffixes: tuple[str, ...]) -> list[str]:
+    """The files that an earlier output's JSON `index` lists as its own under `key`."""
+    try:
+        return [name for name in json.loads(index.read_bytes())[key] if name.endswith(suffixes)]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return []
 
 
 def _swap(folder: Path, new: Path, old: Path, names: list[str], gone: list[str]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..result.section import Section
-from .atomic import PathLike, check_writable, staged
+from .atomic import PathLike, check_writable, listed_files, staged
 
 RESULT_FILES = ("models.csv", "fit.csv", "misfit.csv", "summary.json", "result.nc", "report.html")
 
@@ -15,7 +15,7 @@ def check_result_folder(
     folder: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike | None] = ()
 ) -> None:
     """Refuse, before an inversion, a folder that `save_result` would refuse after it."""
-    pictures = [path.name for path in Path(folder).glob("section*.png")]
+    pictures = ["maps.png", "convergence.png", *(p.name for p in Path(folder).glob("section*.png"))]
     check_writable(folder, [*RESULT_FILES, *pictures], overwrite, inputs=inputs)
 
 
@@ -47,7 +47,7 @@ def save_result(
 
     inputs = list(inputs)
     check_writable(folder, RESULT_FILES, overwrite, inputs=inputs)
-    earlier = _earlier_pictures(Path(folder))
+    earlier = listed_files(Path(folder) / "summary.json", "pictures", (".png",))
     with staged(folder, overwrite=overwrite, inputs=inputs, obsolete=earlier) as stage:
         write_netcdf(section, stage / "result.nc")
         write_csv(result_tables.models_table(section), stage / "models.csv")
@@ -77,12 +77,3 @@ def load_section(path: PathLike) -> Section:
     if not file.is_file():
         raise InputError(f"{file}: no such file; give the output folder of an inversion")
     return read_netcdf(file)
-
-
-def _earlier_pictures(folder: Path) -> list[str]:
-    """The pictures that a result in `folder` lists as its own."""
-    try:
-        listed = json.loads((folder / "summary.json").read_bytes())["pictures"]
-        return [name for name in listed if name.endswith(".png")]
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return []

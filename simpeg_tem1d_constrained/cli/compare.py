@@ -1,0 +1,119 @@
+"""``tem1d compare``: several methods on one data set."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .inversion_options import InversionOptions
+from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
+
+if TYPE_CHECKING:
+    from ..survey.soundings import Soundings
+
+Keywords = dict[str, Any]
+
+
+@reads_data
+@gathers("options", InversionOptions)
+def compare(
+    inputs: Inputs,
+    out: Out,
+    reading: ReadOptions,
+    options: InversionOptions,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            "--methods",
+            metavar="NAME[:MODEL],...",
+            help="What to run, such as occam,lci,lci:sharp; may be repeated.  "
+            "[default: a few that suit the survey]",
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Invert with several methods; tabulate misfit, roughness and time, and draw them together.
+
+    Each option goes to the methods for which it has a meaning.
+    """
+    from .. import api
+    from ..io.comparison import check_comparison_folder, save_comparison
+    from ..progress import progress
+
+    files = [*reading.files(inputs), options.priors]
+    soundings = reading.read(inputs)
+    names = [name.strip() for text in methods or () for name in text.split(",")]
+    runs, notes = _plan(names or _suitable(soundings), options)
+    check_comparison_folder(out, runs, overwrite, files)
+    results = {}
+    with progress(quiet, log=True) as report:
+        _warm_up(soundings)
+        for name, keywords in runs.items():
+
+            def named(text: str, name: str = name) -> None:
+                report(f"{name}: {text}")
+
+            with warnings.catch_warnings(record=True) as caught:
+                results[name] = api.invert(soundings, progress=named, **keywords)
+            for warning in caught:
+                warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
+        report("Writing")
+        table = save_comparison(results, out, overwrite, files)
+    if not quiet:
+        typer.echo(table.to_string(index=False, na_rep="-", float_format="{:.2f}".format))
+        for line in (*notes, f"Wrote {out}"):
+            typer.echo(printable(line))
+
+
+def _suitable(soundings: Soundings) -> list[str]:
+    from ..recipes.settings import default_method
+
+    method = default_method(soundings)
+    if method == "occam":
+        return ["occam", "minimum-structure", "cmd", "marquardt"]
+    return ["occam", method, f"{method}:sharp", "wlci"]
+
+
+def _plan(names: list[str], options: InversionOptions) -> tuple[dict[str, Keywords], list[str]]:
+    """The keywords of `invert` for each run, and notes on the options that a run does not get."""
+    from ..recipes.settings import Settings
+
+    if len(set(names)) < max(len(names), 2):
+        raise InputError("give two or more different methods, as in --method occam,lci")
+    runs: dict[str, Keywords] = {}
+    for name in names:
+        method, colon, model = name.partition(":")
+        runs[name] = {"method": method, **({"model": model} if colon else {})}
+        Settings(**runs[name])
+    defaults, notes = InversionOptions().keywords(), []
+    given = {key: value for key, value in options.keywords().items() if value != defaults[key]}
+    priors = given.pop("priors", None)
+    for key, value in given.items():
+        refusals = {}
+        for name, keywords in runs.items():
+            try:
+                if key in keywords:
+                    raise InputError("--model has no use when every method names its own model")
+                Settings(**keywords, **{key: value})
+                keywords[key] = value
+            except InputError as refusal:
+                refusals[name] = refusal
+        if len(refusals) == len(runs):
+            raise refusals[names[0]]
+        if refusals:
+            notes.append(f"--{key.replace('_', '-')} does not apply to {', '.join(refusals)}")
+    return {name: {**keywords, "priors": priors} for name, keywords in runs.items()}, notes
+
+
+def _warm_up(soundings: Soundings) -> None:
+    """Load and compile the kernel now, so that the first method's time does not include that."""
+    from .. import api
+
+    with warnings.catch_warnings(action="ignore"):
+        first = soundings[soundings.sounding[soundings.used.argmax()]]
+        api.invert(first, "occam", max_iterations=1, quiet=True)
