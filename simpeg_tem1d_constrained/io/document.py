@@ -79,7 +79,7 @@ def open_documents(path: Path, encoding: str | None = None) -> list[Document]:
                 "software and give that file"
             )
         text, guessed = _decode(raw, encoding)
-        text = text.replace("\ufeff", "").rstrip("\x1a\0")
+        text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0")
         if "\0" in text:
             raise NotDataError("this is a binary file of no known format; export it as text")
         if not text.strip():
@@ -118,7 +118,12 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, str]:
             return raw.decode(name, "replace"), ""
     try:
         return raw.decode("utf-8"), ""
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        mended = raw.decode("utf-8", "ignore")
+        valid = len(mended.encode()) - len(mended.encode("ascii", "ignore"))
+        if not encoding and valid >= 8 * (len(raw) - len(mended.encode())):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line}: a damaged character in a UTF-8 file") from None
         if b"\0" in raw.rstrip(b"\0"):
             return raw.decode("latin-1"), ""
     name = encoding or _code_page(raw)
@@ -139,6 +144,8 @@ def _code_page(raw: bytes) -> str:
             return "gbk"
     except UnicodeDecodeError:
         pass
+    if re.search("[ぁ-ヶ]{2}", sample.decode("cp932", "replace")):  # kana
+        return "cp932"
     if sum(map(len, runs)) < 2.5 * len(runs):
         return "cp1252"
     from charset_normalizer import from_bytes

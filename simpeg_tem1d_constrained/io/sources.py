@@ -113,7 +113,10 @@ def _read_document(
         reading.source, reading.kind = str(document), kind
         reading.stem = document.sheet or document.path.stem
         if document.guessed_encoding:
-            text = f"The text is not UTF-8, and is taken to be {document.guessed_encoding}."
+            text = (
+                f"The text is not UTF-8, and is taken to be {document.guessed_encoding}; if names "
+                'look wrong, set encoding = "..." in the system file.'
+            )
             names = (*reading.stations["station"], *reading.systems)
             if not all(name.isascii() for name in names):
                 reading.assumptions.append(Assumption(text))

@@ -150,7 +150,7 @@ class Table:
 def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str], NDArray[np.int64]]:
     """The data rows, none wider than the header, and their line numbers."""
     separator, title = header.separator, lines[header.index]
-    spaced, filler = separator == BLANKS, f' \t\xa0"{separator}-=_'
+    spaced, filler = separator == BLANKS, f' \t"{separator}-=_'
     rows, numbers, resume = [], [], 0
     for index in range(header.index + 1, len(lines)):
         line = lines[index]

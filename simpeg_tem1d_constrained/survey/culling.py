@@ -111,7 +111,9 @@ def _saturated(decays: Decays, _: _Limits) -> Mask:
 def _ringing(decays: Decays, _: _Limits) -> Mask:
     """The first gates, up to where the decay becomes positive and smooth."""
     knee, hollow = kinks(decays)
-    rough = knee | decays.shifted(knee | hollow, 1, False) | negative(decays)
+    # A kink is the fault of the gate before it, and its own as well where it is a clipped shoulder.
+    shoulder = knee & (decays.shifted(decays.value, -1) > decays.value)
+    rough = shoulder | decays.shifted(knee | hollow, 1, False) | negative(decays)
     start = decays.first(decays.run(~rough, 3) & decays.settled)
     return (decays.first(rough) < start) & (decays.place < start) & (start <= decays.length / 2)
 
