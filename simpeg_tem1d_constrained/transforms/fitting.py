@@ -14,6 +14,8 @@ from .tikhonov import Tikhonov, times
 _MOST_PASSES = 15
 _SETTLED = 0.02  # change of a trace, over its size
 _COOLING = 0.03  # the share of its misfit that one pass aims to leave
+_OUTLIER = 5.0  # times the error, or the median residual if that is larger
+_OUTLIER_ROUNDS = 3
 _STEP_LENGTHS = (1.0, 0.5, 0.2, 0.05)
 
 
@@ -32,16 +34,30 @@ class Fit:
         start: Floats,
         operator_error: float,
     ) -> None:
-        self._decays, self._value, self._weight = decays, value, weight
+        self._decays, self._value, self._weight = decays, value, weight.copy()
         self.model, self.alpha = start, np.ones(len(start))
-        count = np.count_nonzero(weight, axis=1)
+        self._zeta = operator_error
         rows = np.arange(len(start))
-        for _ in range(1 if decays.linear else _MOST_PASSES):
+        self._solve(rows)
+        # One wild gate would pass for noise in all of them, and flatten the trace.
+        for _ in range(_OUTLIER_ROUNDS):
+            residual = np.abs(self._residual(self.model[rows], rows))
+            usual = np.nanmedian(np.where(weight[rows] > 0, residual, np.nan), axis=1)
+            limit = np.maximum(_OUTLIER * np.maximum(usual, 1), residual.max(axis=1) / 2)
+            wild = residual > limit[:, None]
+            self._weight[rows] /= np.where(wild, residual, 1.0)
+            rows = rows[wild.any(axis=1)]
+            if rows.size == 0:
+                break
+            self._solve(rows)
+
+    def _solve(self, rows: Indices) -> None:
+        count, linear = np.count_nonzero(self._weight, axis=1), self._decays.linear
+        for _ in range(1 if linear else _MOST_PASSES):
             problems, misfit = self._linearised(rows)
-            target = count[rows] if decays.linear else np.maximum(count[rows], _COOLING * misfit)
-            self.alpha[rows] = problems.discrepancy(count[rows], target, operator_error)
-            moved = self._step(rows, problems.model(self.alpha[rows]), misfit)
-            rows = rows[moved]
+            target = count[rows] if linear else np.maximum(count[rows], _COOLING * misfit)
+            self.alpha[rows] = problems.discrepancy(count[rows], target, self._zeta)
+            rows = rows[self._step(rows, problems.model(self.alpha[rows]), misfit)]
             if rows.size == 0:
                 break
 

@@ -40,7 +40,7 @@ def delays(soundings: Soundings) -> Floats:
 
 
 def step_off_times(soundings: Soundings) -> Floats:
-    """Per gate, about when a step-off would give the same value, in s; 0 before the turn-off ends."""
+    """Per gate, about when a step-off would give the same value, in s; 0 for on-time gates."""
     lengths = []
     for system in soundings.systems.values():
         times, currents = system.waveform.nodes

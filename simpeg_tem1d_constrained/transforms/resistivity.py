@@ -18,7 +18,7 @@ NO_SOLUTION = "no half-space gives this value"
 LATE_REVERSAL = "sign reverses at late time"
 
 _SHRINKING = 4.0  # extra cost of a fall in resistivity that makes the depth shrink
-_LATE_ROOT_BONUS = 0.2  # in log resistivity; decides only where continuity does not
+_LATE_ROOT_BONUS = 1e-3  # in log resistivity; decides only where continuity does not
 
 
 class ApparentResistivity:

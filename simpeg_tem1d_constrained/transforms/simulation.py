@@ -48,6 +48,8 @@ class WavefieldSimulation(LinearSimulation):
     ) -> None:
         self.times = _positive("times", times)
         span = self.times.min(), self.times.max()
+        if tau is None:  # weights that are fitted to a short span suit no other wavefield
+            span = span[0] / 10, span[1] * 2
         self.tau = operator.quadrature(*span)[0] if tau is None else _positive("tau", tau)
         if self.tau.size < 2 or np.any(np.diff(self.tau) <= 0):
             raise InputError("tau must hold two or more rising values")

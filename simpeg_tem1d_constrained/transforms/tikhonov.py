@@ -11,7 +11,7 @@ from .gates import Floats, Indices
 
 _ALPHAS = np.linspace(np.log(1e-26), np.log(1e4), 91)  # ln, over the largest singular value²
 _TRUST_IN_ERRORS = 4.0  # the stated errors count as this many samples of the noise
-_WINDOW_FREEDOM = np.log(30.0)  # how far a window's ln alpha may stray from the sounding's
+_WINDOW_FREEDOM = np.log(10.0)  # how far a window's ln alpha may stray from the sounding's
 _WINDOW_PASSES = 12
 
 
@@ -84,7 +84,7 @@ class Tikhonov:
         """Factors on the rows that give each window of rows its own alpha.
 
         A window's alpha is `alpha` over its factor squared, and is set so that the window is
-        fitted as well as the sounding is as a whole. All windows still share one solution, so
+        fitted about as well as the whole sounding. All windows still share one solution, so
         nothing has to be joined afterwards. `window` is -1 for padding.
         """
         member = (window[..., None] == np.arange(window.max() + 1)).astype(float)
@@ -101,8 +101,11 @@ class Tikhonov:
             if target is None:
                 level = np.maximum(misfit.sum(axis=1) / np.maximum(sizes.sum(axis=1), 1), 1)
                 target = level[:, None] * np.maximum(sizes, 1)
+                # A few gates are often above their mean by chance; chasing that would ring.
+                tolerated = target * (1 + np.sqrt(2 / np.maximum(sizes, 1)))
+            aim = np.clip(misfit, target, tolerated)
             # Newton's step if the residual fell as one over the weight; it never falls faster.
-            log_weight += 0.5 * np.log(np.maximum(misfit / target, 1e-6))
+            log_weight += 0.5 * np.log(np.maximum(misfit / aim, 1e-6))
             np.clip(log_weight, -_WINDOW_FREEDOM, _WINDOW_FREEDOM, out=log_weight)
         return np.sqrt(times(member, np.exp(log_weight)))
 
