@@ -75,6 +75,14 @@ def test_models_fade_to_the_background_aside_and_below():
     assert_allclose(resistivity(layered, [[300, 0, -10]]), 100)
 
 
+def test_only_a_close_coupled_neighbour_lends_its_doi():
+    section = make_section([[10]] * 3, doi=[20, 100, 20], x=[0, 3, 60])
+    points, given = [[0, 0, -70], [60, 0, -70]], {"background_resistivity": 1000}
+    assert_allclose(resistivity(section, points, **given), [10, 1000])
+    uncoupled = replace(section, neighbours=np.empty((0, 2), int))
+    assert_allclose(resistivity(uncoupled, points, **given), 1000)
+
+
 def test_layers_and_air_follow_the_ground():
     section = make_section([[100, 10]] * 2, [20], x=[0, 80], elevation=[0, -40])
     points = [[40, 0, -18], [40, 0, -22], [40, 0, -38], [40, 0, -42]]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..result.sampling import shown_depth
+from ..result.sampling import shared_doi, shown_depth
 from ..result.section import Floats, Section
 from ..result.transfer import AIR_CONDUCTIVITY
 from ..survey.lines import Line, find_lines
@@ -37,7 +37,7 @@ def write_sections(section: Section, path: Path) -> None:
         "resistivity": resistivity,
         "log10_resistivity": np.log10(resistivity),
         "std_factor": section.std_factor[stations],
-        "above_doi": top < section.doi[stations, None],
+        "above_doi": top < shared_doi(section)[stations, None],
         "rms": np.broadcast_to(section.station_rms[stations, None], top.shape),
     }
     _write(path, points.reshape(-1, 3), first + [0, 2, 3, 1], _QUAD, values)

@@ -26,7 +26,7 @@ def write_xyz(section: Section, path: Path) -> None:
         "UTMY": ("%.3f", data.y),
         "RECORD": ("%d", np.arange(1, count + 1)),
         "ELEVATION": ("%.3f", data.elevation),
-        "NUMDATA": ("%d", np.bincount(data.sounding[data.used], minlength=count)),
+        "NUMDATA": ("%d", section.gates_used),
         "RESDATA": ("%.6g", section.station_rms),
         "RHO_I_": ("%.6g", section.resistivity),
         "RHO_I_STD_": ("%.6g", section.std_factor - 1),  # Workbench gives fractions

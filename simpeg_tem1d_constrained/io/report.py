@@ -128,5 +128,5 @@ def _brief(value: Any) -> str:
         rest = f", … ({len(value)} in all)" if len(value) > 12 else ""
         return "[" + ", ".join(map(_brief, value[:12])) + rest + "]"
     if isinstance(value, float):
-        return f"{value:.4g}"
+        return f"{value:.5g}"
     return value if isinstance(value, str) else json.dumps(value)

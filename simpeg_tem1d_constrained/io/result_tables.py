@@ -65,7 +65,7 @@ def misfit_table(section: Section) -> pd.DataFrame:
     return pd.DataFrame(
         {
             **{name: getattr(data, name) for name in ("station", "line", "x", "y", "elevation")},
-            "gates_used": np.bincount(data.sounding[data.used], minlength=len(data)),
+            "gates_used": section.gates_used,
             "rms": section.station_rms,
             "doi": section.doi,
             "flag": section.flag,

@@ -95,7 +95,7 @@ def _draw_fit(decay: Axes, below: Axes, section: Section, index: int) -> None:
         decay.fill_between(time, np.fmax(low, high / 100), high, color=colour, alpha=0.25, lw=0)
         for sign, face in ((data.value[gates] >= 0, colour), (data.value[gates] < 0, "white")):
             decay.plot(time[sign], size[gates][sign], "o", color=colour, mfc=face, ms=4)
-        decay.lines[-2].set_label(f"Observed, {name}" if name else "Observed")
+        decay.lines[-2].set_label(f"Channel {name}" if name else "Observed")
         decay.plot(time, np.abs(predicted[gates]), color="black", lw=1)
         residual = (data.value - predicted)[gates] / deviation[gates]
         below.plot(time, residual, "o-", color=colour, ms=3, lw=0.6)
@@ -190,5 +190,6 @@ def plot_convergence(result: Section, *, ax: Axes | None = None) -> Axes:
         second = ax.twinx()
         lines += second.plot(beta, "s:", color="C1", ms=3, label="β")
         second.set(ylabel="Trade-off β", yscale="log")
-    ax.legend(handles=lines, frameon=False, fontsize="small", loc="upper right")
+        style.plain_log_ticks(second.yaxis, *second.get_ylim())
+    ax.legend(handles=lines, frameon=False, fontsize="small", ncols=3, loc=(0, 1.01))
     return ax

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..result.sampling import resolved_resistivity, shown_depth, typical_doi
+from ..result.sampling import resolved_resistivity, shared_doi, shown_depth, typical_doi
 from ..result.section import Floats, Section
 from ..survey.lines import Line, find_lines
 from . import curves, plans, sections, style
@@ -59,12 +59,8 @@ def overview_pictures(section: Section) -> list[Picture]:
     """Maps, where the stations cover an area, and the course of the inversion."""
     ax = curves.plot_convergence(section, ax=style.new_figure(curves.CONVERGENCE_SIZE).gca())
     pictures = [Picture("convergence.png", "Convergence", _png(ax.figure))]
-    data = section.soundings
-    xy = np.c_[data.x, data.y][np.isfinite(data.x)]
-    if len(xy) > 2:
-        width, length = np.linalg.eigvalsh(np.cov(xy.T))
-        if width > 0.05**2 * length or len(set(data.line)) > 1:
-            pictures.insert(0, Picture("maps.png", "Maps", _png(_maps(section))))
+    if plans.covers_area(section.soundings):
+        pictures.insert(0, Picture("maps.png", "Maps", _png(_maps(section))))
     return pictures
 
 
@@ -110,7 +106,7 @@ def _maps(section: Section) -> Figure:
         style.colour_bar(image, ax)
     plans.draw_misfit(axes[2, 0], patches, section)
     style.colour_bar(
-        patches.draw(axes[2, 1], section.doi, cmap="cividis"),
+        patches.draw(axes[2, 1], shared_doi(section), cmap="cividis"),
         axes[2, 1],
         "Depth (m)",
         extend="neither",

@@ -11,9 +11,16 @@ from matplotlib.image import AxesImage
 
 from ..errors import InputError
 from ..result.interpolation import Interpolator
-from ..result.sampling import has_free_interfaces, resistivity_at, resolved_resistivity, typical_doi
+from ..result.sampling import (
+    has_free_interfaces,
+    resistivity_at,
+    resolved_resistivity,
+    shared_doi,
+    typical_doi,
+)
 from ..result.section import Floats, Section
 from ..survey import checks
+from ..survey.lines import find_lines
 from ..survey.placing import ground_elevation, positions
 from ..survey.soundings import Soundings
 from . import style
@@ -26,6 +33,15 @@ _RADIUS = 0.6  # of a station's patch, in spacings: a little more than closes a 
 _MARKED_STATIONS = 1_000
 
 
+def covers_area(soundings: Soundings) -> bool:
+    """Whether the stations are more than one line that goes from here to there."""
+    lines = [line for line in find_lines(soundings) if line.located]
+    if len(lines) != 1:
+        return len(lines) > 1
+    ends = np.c_[soundings.x, soundings.y][lines[0].stations[[0, -1]]]
+    return bool(lines[0].distance[-1] > 2 * np.hypot(*(ends[1] - ends[0])))
+
+
 class Patches:
     """Colours each point near the survey by its nearest station; nothing is smoothed."""
 
@@ -33,7 +49,8 @@ class Patches:
         self.xy = positions(soundings)
         stations = Interpolator(self.xy, footprint)
         low, high = np.nanmin(self.xy, axis=0), np.nanmax(self.xy, axis=0)
-        radius = max(_RADIUS * stations.spacing, 0.01 * np.max(high - low)) or footprint / 2
+        spacing = stations.spacing if covers_area(soundings) else 1.5 * stations.step
+        radius = max(_RADIUS * spacing, 0.01 * np.max(high - low)) or footprint / 2
         low, high = low - radius, high + radius
         counts = np.ceil(_PIXELS * (high - low) / np.max(high - low)).astype(int)
         x, y = (
@@ -115,7 +132,7 @@ def draw_slice(
 ) -> AxesImage:
     """Draw resistivity at `depth` m, without a colour bar."""
     ax.set_title(title, loc="left", fontsize="medium")
-    return patches.draw(ax, resistivity_at(section, depth), depth > section.doi, **colours)
+    return patches.draw(ax, resistivity_at(section, depth), depth > shared_doi(section), **colours)
 
 
 def plot_interface(
@@ -156,7 +173,7 @@ def plot_interface(
     patches = Patches(result.soundings, typical_doi(result))
     ax = style.axes_or_new(ax, SIZE)
     ax.set_title(title, loc="left", fontsize="medium")
-    image = patches.draw(ax, values, depth > result.doi, cmap=cmap)
+    image = patches.draw(ax, values, depth > shared_doi(result), cmap=cmap)
     style.colour_bar(image, ax, label, extend="neither")
     return ax
 

@@ -10,7 +10,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 
 from ..errors import InputError
-from ..result.sampling import resolved_resistivity, shown_depth
+from ..result.sampling import resolved_resistivity, shared_doi, shown_depth
 from ..result.section import Floats, Section
 from ..survey import checks
 from ..survey.lines import Line, find_lines
@@ -24,7 +24,7 @@ MAX_COLUMNS = 2_000  # more than a page can show; a longer line is thinned evenl
 
 _GAP = 6.0  # in median steps; a section is left blank across a longer one
 _STRIP = (0.0, 1.03, 1.0, 0.15)  # the misfit strip, in fractions of the section's axes
-_MARKED_STATIONS = 150
+_MARKED_STATIONS = 80
 
 
 def plot_section(
@@ -153,7 +153,7 @@ def draw_section(
     data = section.soundings
     shown = style.spread(len(line.stations), MAX_COLUMNS)
     stations, distance = line.stations[shown], line.distance[shown]
-    has_ground = line.located and bool(np.isfinite(data.elevation[stations]).any())
+    has_ground = line.located and bool(np.nan_to_num(data.elevation[stations]).any())
     ground = ground_elevation(data)[stations] if has_ground else np.zeros(stations.size)
     # Each station has a left and a right edge; between its edges it follows the slope.
     edges = column_edges(distance, depth / 4 if line.located else 1.0)
@@ -169,7 +169,9 @@ def draw_section(
     across = np.broadcast_to(edges[:, None], levels.shape)
     drawn = ax.pcolormesh(across, levels, colours, norm=norm, cmap=cmap, rasterized=True)
 
-    doi = surface + down * np.fmin(np.interp(edges, distance, section.doi[stations]), 1.01 * reach)
+    doi = surface + down * np.fmin(
+        np.interp(edges, distance, shared_doi(section)[stations]), 1.01 * reach
+    )
     ax.fill_between(edges, doi, floor, color="white", alpha=style.FADE, lw=0, gid="below-doi")
     gaps = 2 * np.flatnonzero(edges[2::2] > edges[1:-1:2]) + 2
     broken = np.insert(edges, gaps, np.nan)
@@ -192,7 +194,8 @@ def draw_section(
         ax.set_xlabel("Station")
 
     rms = section.station_rms[line.stations]
-    overall = np.sqrt(np.nanmean(rms**2)) if np.isfinite(rms).any() else np.nan
+    gates = section.gates_used[line.stations]
+    overall = np.sqrt(np.nansum(gates * rms**2) / gates.sum()) if gates.any() else np.nan
     parts = [f"line {style.plain(line.name)}"] * bool(line.name)
     parts.append(f"RMS {overall:.2f}" if np.isfinite(overall) else "no data")
     title = ", ".join(parts)
@@ -232,13 +235,14 @@ def column_edges(distance: Floats, lone_width: float) -> Floats:
 
 def _draw_strip(ax: Axes, line: Line, rms: Floats, flagged: Any) -> None:
     strip = ax.inset_axes(_STRIP, sharex=ax)
-    high = max(2.0, float(np.ceil(np.nanmax(rms, initial=0) * 1.1)))
-    size = 3 if rms.size <= _MARKED_STATIONS else 1.5
+    # Flagged stations must not flatten the others, so those off the scale sit at its top.
+    scaled = rms if flagged.all() else rms[~flagged]
+    high = 2 * max(1.0, float(np.ceil(0.55 * np.nanmax(scaled, initial=0))))
+    size = 3 if rms.size <= _MARKED_STATIONS else 2
     strip.axhline(1, color="0.6", lw=0.6)
     strip.plot(line.distance[~flagged], rms[~flagged], "o", color="0.15", ms=size, mew=0)
-    strip.plot(
-        line.distance[flagged], np.nan_to_num(rms[flagged]), "x", color=style.ALERT, ms=size + 1
-    )
+    marks = np.nan_to_num(rms[flagged]).clip(max=high)
+    strip.plot(line.distance[flagged], marks, "x", color=style.ALERT, ms=size + 1, clip_on=False)
     strip.set(ylim=(0, high), ylabel="RMS")
     strip.yaxis.set_major_locator(ticker.FixedLocator([0, high / 2, high]))
     strip.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

@@ -114,7 +114,8 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     """Label a log `axis` that runs from `low` to `high` with plain numbers such as 20 and 50."""
     decades = abs(np.log10(high / low))
     steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.5 else (1,)
-    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=12))
+    spaced = ticker.LogLocator(subs=steps, numticks=12)
+    axis.set_major_locator(spaced if decades > 0.5 else ticker.MaxNLocator(5, steps=[1, 2, 5]))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 

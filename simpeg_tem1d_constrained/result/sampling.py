@@ -9,6 +9,7 @@ from .section import Floats, Section
 
 _DEPTH_WITHOUT_CLUES = 100.0  # m
 _ROUGHNESS_LEVELS = 50
+_SAME_GROUND = 0.1  # of the depth of investigation: stations this close see the same ground there
 
 
 def has_free_interfaces(section: Section) -> bool:
@@ -26,6 +27,20 @@ def resistivity_at(section: Section, depth: ArrayLike) -> Floats:
 def resolved_resistivity(section: Section) -> Floats:
     """The resistivities of all layers that begin above the depth of investigation, flat."""
     return section.resistivity[~(section.top > section.doi[:, None])]
+
+
+def shared_doi(section: Section) -> Floats:
+    """Each station's depth of investigation in m, or a deeper one of a close, coupled neighbour.
+
+    A towed system records its shallow and deep moments a few metres apart. Both see the same
+    ground, so the shallow stations must not cut stripes into sections and meshes.
+    """
+    data, doi = section.soundings, section.doi.copy()
+    own, other = np.r_[section.neighbours, section.neighbours[:, ::-1]].T
+    apart = np.hypot(data.x[own] - data.x[other], data.y[own] - data.y[other])
+    close = apart <= _SAME_GROUND * section.doi[other]
+    np.fmax.at(doi, own[close], section.doi[other[close]])
+    return doi
 
 
 def typical_doi(section: Section, percentile: float = 50) -> float:

@@ -93,9 +93,15 @@ class Section:
         return float(np.sqrt(np.nanmean(self.residual**2)))
 
     @cached_property
+    def gates_used(self) -> NDArray[np.int64]:
+        """The number of gates in use at each station."""
+        data = self.soundings
+        return np.bincount(data.sounding[data.used], minlength=len(data))
+
+    @cached_property
     def station_rms(self) -> Floats:
         """Root mean square of `residual` for each station; NaN for one without data."""
         data, used = self.soundings, self.soundings.used
         squares = np.bincount(data.sounding[used], self.residual[used] ** 2, len(data))
         with np.errstate(invalid="ignore"):
-            return np.sqrt(squares / np.bincount(data.sounding[used], minlength=len(data)))
+            return np.sqrt(squares / self.gates_used)

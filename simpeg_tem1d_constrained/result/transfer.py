@@ -13,7 +13,7 @@ from ..errors import DataWarning, InputError, UnsupportedError
 from ..survey import checks
 from ..survey.placing import ground_elevation, positions
 from .interpolation import Interpolator
-from .sampling import mean_resistivity, typical_doi
+from .sampling import mean_resistivity, shared_doi, typical_doi
 from .section import Floats, Section
 
 AIR_CONDUCTIVITY = 1e-8  # S/m
@@ -84,7 +84,7 @@ class SoundingsToMesh(IdentityMap):
         half_height = mesh.h_gridded[:, 2] / 2
         self.active_cells = depth > 0
 
-        doi = np.where(np.isfinite(result.doi) & fade_below_doi, result.doi, np.inf)
+        doi = np.where(np.isfinite(result.doi) & fade_below_doi, shared_doi(result), np.inf)
         top = result.top
         blocks = []
         for start in range(0, mesh.n_cells, _CELLS_AT_ONCE):
@@ -142,7 +142,7 @@ def _lateral_weights(section: Section, points: Floats, reach: float | None) -> s
     if unplaced:
         message = f"{unplaced} of {len(data)} stations have no position and are not on the mesh"
         warnings.warn(message, DataWarning, stacklevel=2)
-    empty = np.isnan(section.station_rms)
+    empty = section.gates_used == 0
     if np.isfinite(xy[~empty]).any():
         xy[empty] = np.nan
     footprint = typical_doi(section)
