@@ -118,6 +118,7 @@ def invert(
     start: ArrayLike | None = None,
     bounds: Sequence[float] | None = None,
     lateral_weight: ArrayLike | None = None,
+    thickness_weight: ArrayLike | None = None,
     depth_weight: ArrayLike | None = None,
     neighbours: Any = None,
     max_distance: float | None = None,
@@ -162,9 +163,11 @@ def invert(
         Lowest and highest resistivity in Ω·m. By default 0.1 and 10,000, widened by whole
         decades when the data come near them.
     lateral_weight : float or (layers,) array_like, optional
-        Of differences between neighbours, at their median distance. For layered models it is
-        absolute, and covers resistivities and thicknesses; ``2 layers - 1`` values set those
-        apart. Otherwise it is relative to the vertical roughness.
+        Of differences of log resistivity between neighbours, at their median distance. For
+        layered models it is absolute; otherwise it is relative to the vertical roughness.
+    thickness_weight : float or (layers - 1,) array_like, optional
+        The same for log thickness, in layered models. If `lateral_weight` is given, this is
+        equal to it by default.
     depth_weight : float or (layers - 1,) array_like, optional
         Of differences of log interface depth, for layered models. When `lateral_weight` is
         zero, this is zero by default.
@@ -231,10 +234,10 @@ def invert(
         soundings = soundings.within(time_range)
     if error_floor is not None:
         soundings = soundings.replace(error_floor=error_floor)
-    options = {item.name: given[item.name] for item in fields(Settings)}
-    settings = Settings(
-        **options | {"method": default_method(soundings) if method is None else method}
-    )
+    options: dict[str, Any] = {item.name: given[item.name] for item in fields(Settings)}
+    if method is None:
+        options["method"] = default_method(soundings)
+    settings = Settings(**options)
     table = read_priors(priors) if isinstance(priors, str | os.PathLike) else priors
     known = [] if table is None else known_values(table, soundings)
     store = None

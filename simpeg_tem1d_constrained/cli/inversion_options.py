@@ -47,6 +47,9 @@ class InversionOptions:
     lateral_weight: Annotated[
         str | None, _option("A", "Weight of differences between neighbours, or a list by layer.")
     ] = None
+    thickness_weight: Annotated[
+        str | None, _option("A", "The same for thicknesses.  [default: --lateral-weight]")
+    ] = None
     depth_weight: Annotated[
         str | None, _option("B", "Weight of differences of interface depth, or a list.")
     ] = None
@@ -72,7 +75,14 @@ class InversionOptions:
     def keywords(self) -> dict[str, Any]:
         """The options with their lists of numbers parsed."""
         keywords = dict(vars(self))
-        for name in ("thicknesses", "start", "lateral_weight", "depth_weight", "reference"):
+        for name in (
+            "thicknesses",
+            "start",
+            "reference",
+            "lateral_weight",
+            "thickness_weight",
+            "depth_weight",
+        ):
             if (text := keywords[name]) is None:
                 continue
             try:

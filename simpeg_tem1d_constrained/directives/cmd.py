@@ -65,7 +65,8 @@ class CMDAdaptiveBeta(BetaRule):
     def _adapt(self, linear: Linear, rises: Any) -> None:
         problem, point = self._problem, linear.point
         self._state["squares"] = point.squares
-        share, rest = point.misfit, point.roughness
+        share = point.misfit
+        rest: Any = point.roughness
         if self.rule == "printed":
             share = problem.by_group((linear.model_gradient / 2) ** 2)
             twice_weighted = (problem.data.weights * point.fit.residual) ** 2

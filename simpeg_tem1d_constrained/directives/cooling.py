@@ -14,6 +14,7 @@ _AIM = 0.99
 _SETTLED = 0.03  # fall of the objective below which the model has caught up with beta
 _RACING = 0.6  # and above which it is too far behind for beta to fall
 _FRUITLESS = 0.03  # fall of the misfit that is not worth a full cooling
+_RELAXED = 1.05  # times the least misfit, in place of a target that is out of reach
 _HEADROOM = 1e4  # how far above its start beta may rise
 
 
@@ -21,7 +22,8 @@ class CoolToTarget(BetaRule):
     """Lower beta until the misfit reaches its target, and raise it after an overshoot.
 
     Near the target, beta follows the observed slope of misfit against beta. A group stops on
-    target, or when further cooling no longer improves its fit.
+    target. If further cooling no longer improves its fit, beta is raised again, to the
+    smoothest model whose misfit is within 5 % of the best.
 
     Parameters
     ----------
@@ -59,6 +61,7 @@ class CoolToTarget(BetaRule):
         self._set_beta(beta)
         self._state.update(
             objective=point.objective(beta),
+            target=self._target,
             squares=point.squares,
             penalty=np.zeros(beta.size),
             change=np.zeros(beta.size),  # of ln(beta), before the last step
@@ -69,7 +72,7 @@ class CoolToTarget(BetaRule):
     def endIter(self) -> None:
         """Stop the groups that are done, and move the beta of the others."""
         state, point, beta = self._state, self._point(), self._problem.beta
-        ratio = np.maximum(point.squares / self._target, 1e-12)
+        ratio = np.maximum(point.squares / state["target"], 1e-12)
         gain = 1 - point.objective(beta) / np.maximum(state["objective"], 1e-300)
         progress = np.log(np.maximum(point.squares, 1e-300) / np.maximum(state["squares"], 1e-300))
         penalty, most = beta * point.roughness, np.log(self.cooling_factor)
@@ -78,9 +81,11 @@ class CoolToTarget(BetaRule):
         cooled = state["change"] < -0.6 * most
         idle = (progress > -_FRUITLESS * most / np.log(3)) & (penalty <= state["penalty"])
         stalled = (self._count("idle", cooled & idle) >= 2) & (ratio > _WINDOW[1])
-        flat = (penalty < 1e-3 * self._target) | (beta >= state["highest"])
+        flat = (penalty < 1e-3 * state["target"]) | (beta >= state["highest"])
         arrived = (ratio <= _WINDOW[1]) & ((ratio >= _WINDOW[0]) | flat) & (gain < _SETTLED)
-        self._finish_groups(arrived | stalled)
+        self._finish_groups(arrived | (stalled & (state["target"] > self._target)))
+        state["target"] = np.where(stalled, _RELAXED * point.squares, state["target"])
+        ratio[stalled] = 1 / _RELAXED
 
         moved = np.abs(state["change"]) > 0.05
         seen = np.divide(progress, state["change"], out=state["slope"].copy(), where=moved)

@@ -27,7 +27,6 @@ class Sharpen(UpdateIRLS):
 
     def __init__(self) -> None:
         super().__init__(
-            chifact_start=1e30,
             cooling_factor=1.0,
             irls_cooling_factor=_THRESHOLD_COOLING,
             verbose=False,
@@ -40,7 +39,8 @@ class Sharpen(UpdateIRLS):
     def initialize(self) -> None:
         """Reweight at once, as the start is a smooth model that fits."""
         super().initialize()
-        self.start_irls()
+        self.reg.objfcts[0].norms = self.metrics.input_norms[0]
+        self.metrics.start_irls_iter = 0
         self._restore({"rounds": 0, "model": self.invProb.model})
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -82,11 +82,7 @@ class HoldTarget(CoolToTarget):
     def initialize(self) -> None:
         """Note the fit to hold."""
         super().initialize()
-        self._state["target"] = np.maximum(super()._target, self._state["squares"])
-
-    @property
-    def _target(self) -> Floats:
-        return self._state["target"]
+        self._state["target"] = np.maximum(self._target, self._state["squares"])
 
     def _finish_groups(self, done: Any) -> None:
         super()._finish_groups(done & self._sharpen.finished)

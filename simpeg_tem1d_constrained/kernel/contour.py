@@ -6,6 +6,7 @@ those of Weideman and Trefethen (2007).
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +46,7 @@ class Contour:
         return cls(angles[best], step, np.pi * opening[best] / (step * latest), count)
 
     @property
-    def _phases(self) -> Complexes:
+    def _phases(self) -> Any:
         return 1j * self.step * (np.arange(self.count) + 0.5) - self.angle
 
     @property
@@ -54,7 +55,7 @@ class Contour:
         return self.scale * (1 + np.sin(self._phases))
 
     @property
-    def weights(self) -> Complexes:
+    def weights(self) -> Any:
         """The weight of each node, in 1/s."""
         return self.step / np.pi * self.scale * np.cos(self._phases)
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from . import lane_math
 from .lane_math import VECTOR, WIDTH, Complex, Reals
 
+_instruction: Any = intrinsic  # callers omit the first argument, which type checkers cannot know
 _PAIR = ir.LiteralStructType([VECTOR, VECTOR])
 
 
@@ -85,7 +86,7 @@ exp = _unary(lane_math.exponential)
 reciprocal = _unary(lane_math.reciprocal)
 
 
-@intrinsic
+@_instruction
 def root_and_reciprocal(typing: Any, z: Any) -> Any:
     """Return ``sqrt(z)`` and ``1 / sqrt(z)``, for `z` in the upper half plane."""
 
@@ -96,7 +97,7 @@ def root_and_reciprocal(typing: Any, z: Any) -> Any:
     return types.UniTuple(_LANES, 2)(_LANES), emit
 
 
-@intrinsic
+@_instruction
 def filled(typing: Any, value: Any) -> Any:
     """The same real number in every lane."""
 
@@ -106,7 +107,7 @@ def filled(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@intrinsic
+@_instruction
 def any_real_above(typing: Any, z: Any, bound: Any) -> Any:
     """Whether the real part of any lane exceeds `bound`."""
 
@@ -124,7 +125,7 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[
     return [builder.gep(vectors, [builder.add(first, first.type(part))]) for part in (0, 1)]
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, array: Any, index: Any) -> Any:
     """Read value number `index` of a contiguous array of floats."""
 
@@ -136,7 +137,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _LANES(array, types.int64), emit
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, array: Any, index: Any, z: Any) -> Any:
     """Write value number `index` of a contiguous array of floats."""
 
@@ -149,7 +150,7 @@ def store(typing: Any, array: Any, index: Any, z: Any) -> Any:
     return types.none(array, types.int64, _LANES), emit
 
 
-@intrinsic
+@_instruction
 def real_sum(typing: Any, z: Any) -> Any:
     """The sum of the real parts of all lanes."""
 

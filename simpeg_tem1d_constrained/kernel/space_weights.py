@@ -9,6 +9,7 @@ the receiver to the wire::
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,7 @@ def _dipole(moment: Floats, places: Floats, axes: Floats, hankel: Hankel) -> Flo
     return np.sum(parts, axis=0) / (4 * np.pi)
 
 
+@cache
 def _gauss(count: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre points and weights on the interval from 0 to 1."""
     x, w = np.polynomial.legendre.leggauss(count)

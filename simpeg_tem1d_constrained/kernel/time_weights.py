@@ -128,7 +128,7 @@ class _Ramps(NamedTuple):
     def since(self, s: Complexes, time: float, order: int) -> Complexes:
         """The response at `time`, integrated `order` times, to ramps that may still be running."""
 
-        def onset(moments: Floats) -> Complexes:
+        def onset(moments: Floats) -> Any:
             felt = (time - moments > _SIMULTANEOUS)[:, None]
             return felt * np.exp(np.outer(np.maximum(time - moments, 0), s))
 

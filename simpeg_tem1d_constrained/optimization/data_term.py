@@ -90,7 +90,7 @@ class DataTerm:
             losses = np.where(np.isfinite(losses), losses, np.inf)
         elif not np.isfinite(residual).all():
             raise UnsupportedError("the data hold NaN; leave missing gates out of the survey")
-        total = np.bincount(self.block, losses, self.count)
+        total: Any = np.bincount(self.block, losses, self.count)
         squares = trimmed_squares(residual, self.block, self.count) if self._robust else total
         return Fit(predicted, residual, total, squares)
 

@@ -92,7 +92,7 @@ class SplitProblem:
         self.inverse_problem.beta = float(np.exp(np.log(values).mean()))
         self._beta_factors = values / self.inverse_problem.beta
 
-    def by_group(self, values: Floats) -> Floats:
+    def by_group(self, values: Floats) -> Any:
         """Sum values per block, or per parameter, over each group."""
         return np.bincount(self.group, values.reshape(self.group.size, -1).sum(1), self.n_groups)
 

@@ -37,6 +37,7 @@ class Weights(NamedTuple):
     """Of the couplings: numbers, or arrays per layer."""
 
     lateral: Any = 0.0
+    thickness: Any = 0.0
     depth: Any = 0.0
 
 
@@ -55,6 +56,10 @@ class Assembly:
         self.task, self.layered, self._thickness = task, layered, earth.thickness
         count, self.layers = earth.resistivity.shape
         self.size = 2 * self.layers - 1 if layered else self.layers
+        layering: dict[str, Any]
+        self.lower: Floats
+        self.upper: Floats
+        self.start: Floats
         if layered:
             parts = LayeredMaps(count, self.layers)
             layering = {"rhoMap": parts.resistivity, "thicknessesMap": parts.thickness}
@@ -108,29 +113,25 @@ class Assembly:
             return terms
         level = task.settings.couple_at == "elevation"
         elevation = task.soundings.elevation if level else None
-        lateral = self._per_parameter(weights.lateral)
+        lateral = _by_layer("lateral_weight", weights.lateral, layers)
         if level and not self.layered:
             terms["lateral"] = ElevationRoughness(
                 neighbours, self._thickness[0], task.soundings.elevation, weight=lateral
             )
-        else:
-            # Over level interfaces, the top layer's thickness follows the ground.
-            lateral[layers : layers + level] = 0
-            terms["lateral"] = LateralRoughness(neighbours, self.size, weight=lateral)
-        if self.layered and layers > 1:
-            if np.size(weights.depth) not in (1, layers - 1):
-                raise InputError(
-                    f"depth_weight needs one number, or {layers - 1}: one per interface"
-                )
-            terms["depth"] = DepthRoughness(
-                neighbours, layers, elevation=elevation, weight=weights.depth
+            return terms
+        lateral = np.pad(lateral, (0, self.size - layers))
+        terms["lateral"] = LateralRoughness(neighbours, self.size, weight=lateral)
+        if self.size > layers:
+            thickness = np.pad(
+                _by_layer("thickness_weight", weights.thickness, layers - 1), (layers, 0)
             )
+            thickness[
+                layers
+            ] *= not level  # over level interfaces, the top layer follows the ground
+            depth = _by_layer("depth_weight", weights.depth, layers - 1)
+            terms["thickness"] = LateralRoughness(neighbours, self.size, weight=thickness)
+            terms["depth"] = DepthRoughness(neighbours, layers, elevation=elevation, weight=depth)
         return terms
-
-    def _per_parameter(self, weight: Any) -> Floats:
-        if np.size(weight) not in (1, self.layers, self.size):
-            raise InputError(f"lateral_weight needs one number, or {self.layers}: one per layer")
-        return np.resize(np.asarray(weight, dtype=float), self.size)
 
     def _priors(self) -> Any:
         """Write fixed values into the bounds, and return the terms of the others."""
@@ -191,3 +192,9 @@ class Assembly:
         values = np.exp(model).reshape(-1, self.size)
         thickness = values[:, self.layers :] if self.layered else self._thickness
         return Earth(values[:, : self.layers], thickness)
+
+
+def _by_layer(name: str, weight: Any, count: int) -> Floats:
+    if np.size(weight) not in (1, count):
+        raise InputError(f"{name} needs one number, or {count}: one for each layer that it couples")
+    return np.broadcast_to(np.asarray(weight, dtype=float), count)

@@ -1,4 +1,4 @@
-"""Weights chosen from the data, by the marginal likelihood of the linearised problem.
+"""Weights of layered models, chosen by the marginal likelihood of the linearised problem.
 
 A regularization is a Gaussian prior. The best weights are those under which the observed
 data are most probable, all models considered: stiff ones cannot fit the data, and slack ones
@@ -12,31 +12,15 @@ from scipy import optimize
 from ..appraisal.posterior import VAGUE
 from ..optimization.tridiagonal import Slabs
 from .assembly import Assembly, Weights
+from .graph import PATCH
 from .starts import Earth
 from .task import Task
 
-Indices = NDArray[np.int64]
-
-_PATCH = 32  # consecutive stations, which lie close together
-_PATCHES = 6
-_RANGE = (0.03, 3e4)
-
-
-def sample(task: Task) -> Indices:
-    """All the stations of a small survey, and a few evenly spread patches of a large one."""
-    if len(task) <= _PATCH * _PATCHES:
-        return np.arange(len(task))
-    patch = np.arange(len(task)) // _PATCH
-    pairs = task.neighbours.pairs
-    pairs = pairs[(task.gates * task.trust > 0)[pairs].all(axis=1)]
-    inside = np.bincount(patch[pairs[:, 0]], np.diff(patch[pairs]).ravel() == 0, patch[-1] + 1)
-    useful = np.flatnonzero((inside >= inside.max() / 3) & (np.bincount(patch, task.gates) > 0))
-    chosen = useful[(useful.size * (np.arange(_PATCHES) + 0.5) / _PATCHES).astype(int)]
-    return np.flatnonzero(np.isin(patch, chosen))
+_RANGE = (0.1, 1e4)
 
 
 def likeliest_weights(
-    task: Task, earth: Earth, layered: bool, given: Weights, guesses: dict[str, float]
+    task: Task, earth: Earth, given: Weights, guesses: dict[str, float]
 ) -> dict[str, float]:
     """Factors on the terms named in `guesses`, for models near `earth`.
 
@@ -44,10 +28,10 @@ def likeliest_weights(
     """
     stations = np.arange(len(task))
     # Cutting the survey into patches keeps the determinants cheap.
-    cut = task.neighbours._among(stations, stations // _PATCH)
+    cut = task.neighbours._among(stations, stations // PATCH)
     if not len(cut.pairs):
         return guesses
-    assembly = Assembly(task.changed(neighbours=cut), earth, layered=layered, weights=given)
+    assembly = Assembly(task.changed(neighbours=cut), earth, layered=True, weights=given)
     problem, linear = assembly.linearised()
     slabs, model = Slabs(problem.joined, problem.size), assembly.start
     noise = task.settings.target_rms**2
@@ -65,7 +49,7 @@ def likeliest_weights(
         total, gradient = 0.0, linear.data_gradient / noise + linear.prior_gradient
         prior = priors.copy()
         for name, (value, slope, curvature) in terms.items():
-            factor = factors.get("vertical" if name == "reference" else name, 1.0)
+            factor = factors.get(name, 1.0)
             total, gradient = total + factor * value, gradient + factor * slope
             prior += factor * curvature
         posterior = prior + data
@@ -75,17 +59,17 @@ def likeliest_weights(
             return 1e300
         return total - slabs.quadratic(posterior, gradient) / 2
 
-    first = np.log(np.clip(list(guesses.values()), 3 * _RANGE[0], _RANGE[1] / 3))
+    first = np.log(np.clip(list(guesses.values()), 5 * _RANGE[0], _RANGE[1]))
     best = optimize.minimize(
         surprise,
         first,
         method="Nelder-Mead",
         bounds=[np.log(_RANGE)] * first.size,
         options={
-            "initial_simplex": first + np.eye(first.size + 1, first.size, -1),
+            "initial_simplex": first - 1.5 * np.eye(first.size + 1, first.size, -1),
             "xatol": 0.25,
             "fatol": 1.0,
-            "maxfev": 60,
+            "maxfev": 100,
         },
     )
     return {

@@ -7,8 +7,13 @@ from ..errors import InputError
 from ..regularization.neighbours import Neighbours
 from ..survey.soundings import Soundings
 from .settings import COUPLED, Settings
+from .starts import Earth
+from .task import Task
 
 Indices = NDArray[np.int64]
+
+PATCH = 32  # consecutive stations, which lie close together
+_PATCHES = 6
 
 
 def arrange(soundings: Soundings, settings: Settings) -> tuple[Indices, Neighbours]:
@@ -19,8 +24,8 @@ def arrange(soundings: Soundings, settings: Settings) -> tuple[Indices, Neighbou
     """
     count = len(soundings)
     xy = np.c_[soundings.x, soundings.y]
-    alone = settings.lateral_weight is not None and not np.any(settings.lateral_weight)
-    if settings.method not in COUPLED or (alone and not np.any(settings.depth_weight)):
+    alone = all(weight is not None and not np.any(weight) for weight in settings.weights.values())
+    if settings.method not in COUPLED or alone:
         return np.arange(count), Neighbours([], [], count)
     order = np.arange(count)
     if np.isfinite(xy).any():
@@ -37,6 +42,29 @@ def arrange(soundings: Soundings, settings: Settings) -> tuple[Indices, Neighbou
     return order[compact], neighbours._among(compact)
 
 
+def sample(task: Task, scouted: Earth) -> Indices:
+    """All the stations of a small survey, and a few patches of a large one.
+
+    The patches are spread evenly, but the one whose `scouted` models vary most is always among
+    them, so that weights chosen there do not erase a lone anomaly.
+    """
+    if len(task) <= PATCH * _PATCHES:
+        return np.arange(len(task))
+    patch = np.arange(len(task)) // PATCH
+    counted = task.gates * task.trust > 0
+    pairs = task.neighbours.pairs
+    pairs = pairs[counted[pairs].all(axis=1) & (patch[pairs[:, 0]] == patch[pairs[:, 1]])]
+    inside = np.bincount(patch[pairs[:, 0]], minlength=patch[-1] + 1)
+    with_data = np.bincount(patch, counted) > 0
+    useful = np.flatnonzero((inside >= inside[with_data].max() / 3) & with_data)
+    logs = np.log(scouted.resistivity)
+    contrast = ((logs[pairs[:, 0]] - logs[pairs[:, 1]]) ** 2).sum(axis=1)
+    roughest = useful[np.bincount(patch[pairs[:, 0]], contrast, inside.size)[useful].argmax()]
+    chosen = useful[(useful.size * (np.arange(_PATCHES) + 0.5) / _PATCHES).astype(int)]
+    chosen[np.abs(chosen - roughest).argmin()] = roughest
+    return np.flatnonzero(np.isin(patch, chosen))
+
+
 def neighbour_rule(settings: Settings) -> str:
     """The name of the rule by which neighbours are found."""
     return settings.neighbours or ("delaunay" if settings.method == "sci" else "lines")
@@ -44,12 +72,11 @@ def neighbour_rule(settings: Settings) -> str:
 
 def _find(xy: NDArray[np.float64], line: NDArray[np.object_], settings: Settings) -> Neighbours:
     rule, reach = neighbour_rule(settings), settings.max_distance
-    if not np.isfinite(xy).any() and len(xy) > 1:
-        if rule != "lines" or reach is not None:
-            raise InputError(
-                f"{settings.method} needs the stations' positions here; give coordinates, or use "
-                "method lci to couple them in the order read"
-            )
+    if not np.isfinite(xy).any() and len(xy) > 1 and (rule != "lines" or reach is not None):
+        raise InputError(
+            f"{settings.method} needs the stations' positions here; give coordinates, or use "
+            "method lci to couple them in the order read"
+        )
     if rule == "lines":
         return Neighbours.along_lines(xy, line, max_distance=reach)
     find = Neighbours.delaunay if rule == "delaunay" else Neighbours.by_direction

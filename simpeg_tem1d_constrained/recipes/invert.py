@@ -125,12 +125,13 @@ def _as_used(task: Task, outcome: Outcome, weights: Weights) -> dict[str, Any]:
     if not settings.layered:
         found["max_depth"] = float(f"{earth.thickness[0].sum():.12g}")
     if len(task.neighbours.pairs):
-        found["lateral_weight"] = np.asarray(weights.lateral).tolist()
-        if settings.layered:
-            found["depth_weight"] = np.asarray(weights.depth).tolist()
+        for name in Weights._fields if settings.layered else ("lateral",):
+            found[f"{name}_weight"] = np.asarray(getattr(weights, name)).tolist()
     used = settings.as_json()
     chosen = [name for name in (*found, "start") if used[name] is None]
     used |= {name: found[name] for name in chosen if name in found}
+    if settings.lateral_weight is not None and "thickness_weight" in chosen:
+        chosen.remove("thickness_weight")
     if settings.method in COUPLED:
         used["neighbours"] = used["neighbours"] or neighbour_rule(settings)
         used["couple_at"] = used["couple_at"] or "depth"

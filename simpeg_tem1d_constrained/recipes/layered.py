@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from ..directives.damping import StopWhenSettled
 from .assembly import Assembly, Weights
-from .evidence import likeliest_weights, sample
+from .evidence import likeliest_weights
+from .graph import sample
 from .runner import Outcome, Runner
 from .smooth import scout, station_rms
 from .starts import Earth, segmented, spread_interfaces
@@ -20,7 +21,7 @@ _DEPTH_RANGES = ((0.3, 0.4), (0.1, 0.12), (0.7, 0.8))  # shares of the two diffu
 def fit_layered(task: Task, runner: Runner) -> tuple[Task, Outcome, Weights]:
     """Invert with the number of layers given, or with the fewest that the data ask for."""
     task, scouted = scout(task, runner)
-    some = sample(task)
+    some = sample(task, scouted.earth)
     part, smooth = task.subset(some), scouted.earth.at(some)
     if not len(task.neighbours.pairs):
         layers = task.settings.layers or _fewest_layers(part, smooth, runner)[0]
@@ -83,7 +84,7 @@ def _alone(task: Task, smooth: Earth, layers: int, runner: Runner) -> Outcome:
 
 def _stiff(task: Task) -> Weights:
     """The user's weights, raised to be stiff; a weight of zero stays zero."""
-    given = task.settings.lateral_weight, task.settings.depth_weight
+    given = task.settings.weights.values()
     return Weights(*(_STIFF if w is None else np.maximum(w, _STIFF) * np.sign(w) for w in given))
 
 
@@ -126,15 +127,15 @@ def _misfit(task: Task, outcome: Outcome) -> float:
 
 def _choose_weights(task: Task, earth: Earth, runner: Runner) -> tuple[Weights, Earth]:
     """The weights, with those not given chosen from the data, and models close to theirs."""
-    given = {"lateral": task.settings.lateral_weight, "depth": task.settings.depth_weight}
+    given = task.settings.weights
     if earth.thickness.shape[1] == 0:
-        given["depth"] = 0.0
+        given |= {"thickness": 0.0, "depth": 0.0}
     free = {name: _STIFF for name, weight in given.items() if weight is None}
     for round_number in range(3 if free else 0):
         if round_number:
             earth = _run(task, earth, Weights(**given | free), runner, "Choosing weights").earth
         units = Weights(**given | dict.fromkeys(free, 1.0))
-        before, free = free, likeliest_weights(task, earth, True, units, free)
-        if all(0.5 < free[name] / before[name] < 2 for name in free):
+        before, free = free, likeliest_weights(task, earth, units, free)
+        if all(0.5 < (free[name] + 3) / (before[name] + 3) < 2 for name in free):
             break
     return Weights(**given | free), earth

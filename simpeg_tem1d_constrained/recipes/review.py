@@ -20,7 +20,11 @@ Floats = NDArray[np.float64]
 
 _ON_TARGET = 1.05  # times the target RMS
 _POOR = 2.0
-MISSED = "the target misfit was not reached"
+_FLAGS = {
+    "poor fit": "the RMS is over twice the target; a layered earth may not explain the data",
+    "cannot be fitted": "cannot be fitted even alone; the model there follows the neighbours",
+    "no data": "no gate is in use; the model there is the neighbours' or the start",
+}
 
 
 class Verdict(NamedTuple):
@@ -75,19 +79,17 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
     poor = squares > (_POOR * settings.target_rms) ** 2 * gates
     flag = np.full(len(task), "", dtype=object)
     notes = []
-    for mask, label, advice in (
-        (poor, "poor fit", "fit more than twice as badly as the target; no layered earth may explain the data"),
-        (left_out, "cannot be fitted", "cannot be fitted even alone; the model there follows the neighbours"),
-        (gates == 0, "no data", "no gate is in use; the model there is the neighbours' or the start"),
-    ):  # fmt: skip
+    for mask, (label, advice) in zip((poor, left_out, gates == 0), _FLAGS.items(), strict=True):
         flag[mask] = label
         if mask.any():
             notes.append(f"{_stations(task, mask)}: {advice}")
     rms = np.sqrt(squares.sum() / gates[~left_out].sum())
     converged = bool(rms <= _ON_TARGET * settings.target_rms and not left_out.any())
     if not converged:
-        among = " without the stations that cannot be fitted" if left_out.any() else ""
-        notes.insert(0, f"{MISSED}: RMS {rms:.2f}{among}, target {settings.target_rms:g}")
+        where = " at every station; elsewhere the" if left_out.any() else "; the"
+        notes.insert(
+            0, f"the target RMS of {settings.target_rms:g} was not reached{where} RMS is {rms:.2f}"
+        )
     if settings.method in COUPLED and len(task) > 1 and len(task.neighbours.pairs):
         lone = np.bincount(task.neighbours.pairs.ravel(), minlength=len(task)) == 0
         if lone.any():

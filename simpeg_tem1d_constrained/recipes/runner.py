@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     history: Floats  # RMS, beta and phi_m, at the start and after each iteration
 
     def improved(self, stations: NDArray[np.int64], other: "Outcome", better: Any) -> "Outcome":
-        """This outcome with the rows of `other`, which is for `stations`, where it is `better`."""
+        """A copy with the rows of `other`, which is for `stations`, where it is `better`."""
         merged = [np.array(part) for part in (*self.earth, *self[1:4])]
         for mine, theirs in zip(merged, (*other.earth, *other[1:4]), strict=True):
             mine[stations[better]] = theirs[better]
@@ -67,7 +67,8 @@ class Runner:
             inversion.run(state.get("model", assembly.start))
             state = recorder.saved
             # SimPEG's parts refer to each other, so the large ones would wait for a collection.
-            for part in (problem, *rules, recorder):
+            parts: list[Any] = [problem, *rules, recorder]
+            for part in parts:
                 vars(part).clear()
         return Outcome(assembly.earth(state["model"]), *(state[name] for name in _RESULTS[1:]))
 

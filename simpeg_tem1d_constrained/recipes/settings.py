@@ -16,6 +16,7 @@ from ..survey.soundings import Soundings
 COUPLED = ("lci", "wlci", "sci")
 METHODS = ("occam", "minimum-structure", "cmd", "marquardt", *COUPLED)
 MODELS = ("smooth", "layered", "sharp")
+WEIGHTS = ("lateral_weight", "thickness_weight", "depth_weight")
 _MOST_WEIGHT = 1e12
 
 
@@ -31,6 +32,7 @@ class Settings:
     start: Any = None
     bounds: Any = None
     lateral_weight: Any = None
+    thickness_weight: Any = None
     depth_weight: Any = None
     target_rms: float = 1.0
     neighbours: Any = None
@@ -65,7 +67,7 @@ class Settings:
             )
         if self.model == "sharp" and self.method == "marquardt":
             raise InputError("marquardt has no roughness to sharpen; use a layered model")
-        together = ("lateral_weight", "depth_weight", "neighbours", "max_distance", "couple_at")
+        together = (*WEIGHTS, "neighbours", "max_distance", "couple_at")
         needs = {
             **dict.fromkeys(together, (coupled, "method lci, wlci or sci")),
             "cmd_rule": (self.method == "cmd", "method cmd"),
@@ -77,8 +79,9 @@ class Settings:
         for name, (met, what) in needs.items():
             if getattr(self, name) is not None and not met:
                 raise InputError(f"{name} needs {what}, but this is {self.model} {self.method}")
-        if not self.layered and np.any(self.depth_weight):
-            raise InputError("depth_weight couples interfaces, so it needs a layered model")
+        for name in WEIGHTS[1:]:
+            if np.any(getattr(self, name)) and (not self.layered or self.layers == 1):
+                raise InputError(f"{name} needs a layered model with two layers or more")
         if isinstance(self.neighbours, Neighbours) and self.max_distance is not None:
             raise InputError("max_distance cannot change neighbours that are given as pairs")
 
@@ -94,15 +97,25 @@ class Settings:
             vars(self)["layers"] = _CHECKS["layers"]("layers", next(iter(counts.values())))
         if self.thicknesses is not None and (self.thicknesses.ndim != 1 or self.max_depth):
             raise InputError("thicknesses must be one list, and cannot go with max_depth")
-        if self.layers == 1 and (self.max_depth or np.any(self.depth_weight)):
-            raise InputError("one layer is a half-space: it has no max_depth or depth_weight")
-        if self.layers is None and (np.ndim(self.lateral_weight) or np.ndim(self.depth_weight)):
+        if self.layers == 1 and self.max_depth:
+            raise InputError("one layer is a half-space: it has no max_depth")
+        if self.layers is None and any(np.ndim(getattr(self, name)) for name in WEIGHTS):
             raise InputError("weights per layer need the number of layers; give layers")
 
     @property
     def layered(self) -> bool:
         """Whether thicknesses are free."""
         return self.model == "layered"
+
+    @property
+    def weights(self) -> dict[str, Any]:
+        """The couplings' weights, with those filled in that follow from `lateral_weight`."""
+        lateral, thickness, depth = (getattr(self, name) for name in WEIGHTS)
+        if lateral is not None and thickness is None:
+            thickness = lateral[:-1] if np.size(lateral) > 1 else lateral
+        if lateral is not None and depth is None and not np.any(lateral):
+            depth = 0.0
+        return {"lateral": lateral, "thickness": thickness, "depth": depth}
 
     def as_json(self) -> dict[str, Any]:
         """The settings as plain values; tables with a row per station are only named."""
@@ -146,8 +159,7 @@ _CHECKS: dict[str, Any] = {
     "start": lambda name, value: _array(name, value, 2, 1e10),
     "reference": lambda name, value: _array(name, value, 2, 1e10),
     "bounds": checks.bounds,
-    "lateral_weight": lambda name, value: _array(name, value, 1, _MOST_WEIGHT, zero=True),
-    "depth_weight": lambda name, value: _array(name, value, 1, _MOST_WEIGHT, zero=True),
+    **dict.fromkeys(WEIGHTS, lambda name, value: _array(name, value, 1, _MOST_WEIGHT, zero=True)),
     "target_rms": checks.positive,
     "neighbours": lambda name, value: (
         value

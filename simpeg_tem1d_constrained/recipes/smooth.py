@@ -12,7 +12,7 @@ from ..directives.occam import OccamSearch
 from ..directives.reweighting import FIRST_THRESHOLD, HoldTarget, Sharpen
 from ..regularization.neighbours import Neighbours
 from .assembly import Assembly, Weights
-from .evidence import likeliest_weights, sample
+from .graph import sample
 from .runner import Outcome, Runner
 from .settings import Settings
 from .starts import Earth, resampled, spread_interfaces
@@ -21,6 +21,10 @@ from .task import Task
 Floats = NDArray[np.float64]
 
 _SCOUT_LAYERS = 15
+_LATERAL_RANGE = (0.03, 30.0)
+# Per layer, since thinner layers need more weight for the same smoothness:
+_WARM_BETA = 0.5  # to go on from models that nearly fit
+_SLACK_BETA = 0.02  # with 30 layers, adjacent ones may then differ by a factor of 3.6
 _OTHER_STARTS = (0.2, 5.0)  # times the best half-space
 _RETRY_ABOVE = 1.3  # times the target RMS
 _UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
@@ -88,27 +92,55 @@ def scout(task: Task, runner: Runner) -> tuple[Task, Outcome]:
 
 def fit_together(task: Task, thickness: Floats, runner: Runner) -> tuple[Task, Outcome, Weights]:
     """Invert coupled stations; the lateral weight is relative to the vertical roughness."""
-    settings = task.settings
     task, scouted = scout(task, runner)
     earth = resampled(scouted.earth, thickness)
-    beta = float(np.median(scouted.beta[task.gates > 0])) * (thickness.size + 1) / _SCOUT_LAYERS
-    lateral = settings.lateral_weight
-    if lateral is None:
-        runner.report("Choosing the lateral weight")
-        some, guesses = sample(task), {"vertical": min(beta, 30.0), "lateral": min(beta, 30.0)}
-        found = likeliest_weights(task.subset(some), earth.at(some), False, Weights(1.0), guesses)
-        lateral = float(f"{np.clip(found['lateral'] / found['vertical'], 0.01, 100):.2g}")
-    if task.start is not None:
-        earth = _uniform(task, earth.thickness, 1.0)
-    # Without layers to smooth, the lateral term is all there is, and beta has its usual start.
-    warm = task.start is None and thickness.size > 0
-    rule = CoolToTarget(target_rms=settings.target_rms, beta0=min(beta, 30.0) if warm else None)
-    assembly = Assembly(task, earth, weights=Weights(lateral))
-    return (
-        task,
-        runner.run("Inverting", assembly, [rule], settings.max_iterations),
-        Weights(lateral),
+    lateral, target = task.settings.lateral_weight, task.settings.target_rms
+    beta: float | None = _WARM_BETA * (thickness.size + 1)
+    if lateral is None and thickness.size:
+        some = sample(task, earth)
+        lateral, beta, target = _choose_lateral(task.subset(some), earth.at(some), runner)
+    if task.start is not None or thickness.size == 0:
+        earth, beta = _uniform(task, earth.thickness, 1.0), None
+    weights = Weights(1.0 if lateral is None else lateral)
+    rules = [CoolToTarget(target_rms=target, beta0=beta)]
+    assembly = Assembly(task, earth, weights=weights)
+    return task, runner.run("Inverting", assembly, rules, task.settings.max_iterations), weights
+
+
+def _choose_lateral(task: Task, earth: Earth, runner: Runner) -> tuple[float, float, float]:
+    """The strongest lateral weight that the data bear, its beta, and an RMS that can be reached.
+
+    Coupling uses up misfit, so the vertical weight, beta, has to fall to keep the fit. Once it
+    is small, models ring with depth in order to agree sideways. The weight chosen lets beta
+    fall halfway, in the logarithm, from its uncoupled value to a slack one.
+    """
+    layers, target = earth.resistivity.shape[1], task.settings.target_rms
+    counted = task.gates * task.trust > 0
+
+    def trial(lateral: float, beta: float) -> tuple[float, Outcome]:
+        assembly = Assembly(task, earth, weights=Weights(lateral))
+        rules = [CoolToTarget(target_rms=target, beta0=beta)]
+        outcome = runner.run(f"Trying lateral weight {lateral:g}", assembly, rules, 20)
+        return float(np.exp(np.median(np.log(outcome.beta[counted])))), outcome
+
+    free, outcome = trial(_LATERAL_RANGE[0], _WARM_BETA * layers)
+    group = task.neighbours._components()
+    attained = np.bincount(group, outcome.squares)[group] / np.maximum(
+        np.bincount(group, task.gates * counted)[group], 1
     )
+    if (usual := np.sqrt(np.median(attained[counted]))) > 1.01 * target:
+        target = float(1.03 * usual)
+    wanted = min(np.sqrt(free * _SLACK_BETA * layers), free / 2)
+    strongest = trial(_LATERAL_RANGE[1], wanted)[0]
+    if strongest >= wanted:
+        return _LATERAL_RANGE[1], strongest, target
+    weak, strong = (_LATERAL_RANGE[0], free), (_LATERAL_RANGE[1], strongest)
+    for _ in range(3):
+        lateral = float(f"{np.sqrt(weak[0] * strong[0]):.2g}")
+        beta = trial(lateral, wanted)[0]
+        weak, strong = ((lateral, beta), strong) if beta >= wanted else (weak, (lateral, beta))
+    share = np.log(weak[1] / wanted) / np.log(weak[1] / strong[1])
+    return float(f"{weak[0] * (strong[0] / weak[0]) ** share:.2g}"), wanted, target
 
 
 def sharpen(task: Task, smooth: Outcome, weights: Weights, runner: Runner) -> Outcome:

@@ -90,7 +90,7 @@ class Rows(BaseSparse):
     def deriv2(self, m: Floats, v: Floats | None = None) -> Any:
         """Return the Gauss-Newton Hessian as a sparse matrix, or its product with `v`."""
         # SimPEG asks again for every product of its conjugate gradients.
-        at = None if self._linear and self._unmapped else np.array(self._mapped(m))
+        at: Any = None if self._linear and self._unmapped else np.array(self._mapped(m))
         key, hessian = self._hessian
         if not (key and key[0] is self.W and key[1] is self.mapping and np.array_equal(key[2], at)):
             weighted = self.W @ self.f_m_deriv(m)

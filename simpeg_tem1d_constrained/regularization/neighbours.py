@@ -158,7 +158,7 @@ class Neighbours:
         return csgraph.connected_components(graph, directed=False)[1]
 
     def _among(self, stations: Indices, parts: Indices | None = None) -> Neighbours:
-        """The pairs among `stations` and within their `parts`, renumbered, with the same weights."""
+        """The pairs among `stations` and within their `parts`, renumbered; weights stay."""
         number = np.full(self.n_soundings, -1)
         number[stations] = np.arange(stations.size)
         pairs = number[self.pairs]

@@ -56,7 +56,7 @@ class Engine:
     def matrix(self) -> sparse.csr_matrix:
         """The rows as a sparse matrix over all soundings' parameters; it shares their memory."""
         data, width = self._rows.shape
-        kind = np.int32 if max(data, self.count) * width < 2**31 else np.int64
+        kind: Any = np.int32 if max(data, self.count) * width < 2**31 else np.int64
         columns = (width * self.sounding[:, None]).astype(kind) + np.arange(width, dtype=kind)
         parts = (self._rows.ravel(), columns.ravel(), width * np.arange(data + 1, dtype=kind))
         return sparse.csr_matrix(parts, shape=(data, self.count * width))

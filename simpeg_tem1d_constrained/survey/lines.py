@@ -35,7 +35,8 @@ def trace_lines(xy: Floats, labels: Any) -> list[Line]:
     Stations without a position keep their order, in a line of their own for each label.
     """
     members: dict[tuple[str, bool], list[int]] = {}
-    for station, key in enumerate(zip(labels, np.isfinite(xy).all(axis=1).tolist(), strict=True)):
+    known: Any = np.isfinite(xy).all(axis=1)
+    for station, key in enumerate(zip(labels, known.tolist(), strict=True)):
         members.setdefault(key, []).append(station)
     lines = []
     for (name, located), listed in members.items():
