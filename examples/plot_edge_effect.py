@@ -37,7 +37,7 @@ for ax, image in zip(axes, images, strict=True):
 axes[0].set_ylabel("Apparent resistivity (Ω·m)")
 
 # %%
-# In section, the late-time formula gives a resistive cover that thickens towards the wire.
+# In section, the late-time formula gives a resistive cover that strengthens towards the wire.
 figure, axes = plt.subplots(2, 1, figsize=(9, 6), layout="constrained")
 for ax, image in zip(axes, images, strict=True):
     image.plot_section(ax=ax, max_depth=800).set_title(image.kind.capitalize(), loc="left")

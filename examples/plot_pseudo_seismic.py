@@ -27,8 +27,9 @@ models = {
 # Five models
 # -----------
 # A peak marks a step to more conductive ground, and a trough a step to more resistive ground.
-# Dashed lines are the true interfaces. The H model's at 10 m and the Q model's at 20 m return
-# before the first gate constrains the trace. Events below the first are broad and misplaced.
+# Dashed lines are the true interfaces. The H model's at 10 m and the Q model's at 20 m lie at
+# the very start of the trace, where the first gate no longer places them. The tops of conductors
+# are marked well; their bases give broad troughs, and the A model's two merge.
 figure, axes = plt.subplots(1, 5, figsize=(11, 4.6), sharey=True, layout="constrained")
 for ax, (name, (resistivity, thickness)) in zip(axes, models.items(), strict=True):
     for noise, colour in ((0.0, "black"), (0.1, "tab:orange")):
@@ -67,9 +68,9 @@ traces.plot_section("300", ax=axes[2], max_depth=400)
 axes[2].plot([420, 800], [130, 130], color="tab:red")
 
 # %%
-# The peak lies near the goaf's roof (red). The trough below it is the goaf's floor and the
-# peak's side lobe in one, and says nothing of the thickness. A slice and a fence outline the
-# flooded area.
+# As over any thin layer, the peak lies somewhat above the goaf's roof (red). The trough below it
+# is the goaf's floor and the peak's side lobe in one, and says nothing of the thickness. The dry
+# seam is not seen. A slice and a fence outline the flooded area.
 traces.plot_slice(130)
 traces.plot_fence(max_depth=400)
 plt.show()

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from imaging_cases import GATES, dipping, system
+from imaging_cases import GATES, dipping, draws, system
 from references import any_loop, central_loop, central_loop_quickly, rectangle, wire_points
 from scipy.constants import mu_0
 
@@ -62,6 +62,16 @@ def test_a_curve_that_never_reaches_late_time_takes_the_early_branch():
     time = np.geomspace(1e-5, 1e-3, 12)
     data = tem.Soundings(tem.System(loop={"radius": 300}), time, central_loop_quickly(300, 2, time))
     assert tem.image(data).resistivity == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("size", "resistivity"), [(50, 100), (360, 70), (360, 2), (600, 10)])
+def test_a_noisy_tail_does_not_tip_the_branch(size, resistivity):
+    using = system(size, ramp=2e-4, time_zero="ramp-end", frequency=16)
+    clean = draws([resistivity], [], noise=0, count=100, using=using)
+    level = min(clean.value[22], 0.03 * clean.value[13])  # early stages hardly decay
+    noise = level * np.random.default_rng(0).normal(size=clean.value.size)
+    found = tem.image(clean.replace(value=clean.value + noise)).resistivity.reshape(100, -1)
+    assert np.nanmedian(found[:, :14], axis=1) == pytest.approx(resistivity, rel=0.2)
 
 
 def test_channels_components_waveforms_and_heights():
@@ -147,7 +157,7 @@ def test_agrees_with_zonge(field_data):
     chosen = (data.time >= 0.3e-3) & (data.time <= 3e-3) & (data.value > 0)
     differences = np.abs(tem.image(data).resistivity / theirs - 1)[chosen]
     assert differences.size > 500
-    assert np.median(np.nan_to_num(differences, nan=np.inf)) < 0.02
+    assert differences.max() < 0.02  # noisy late gates must not tip a curve onto the wrong branch
 
 
 def test_refusals():

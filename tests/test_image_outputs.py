@@ -63,6 +63,16 @@ def test_command_writes_traces_and_replaces_only_its_own_files(table, tmp_path):
     assert {p.name for p in tmp_path.iterdir()} == {"image.csv", "image.json", "image_mine.png"}
 
 
+def test_depths_from_a_saved_inversion(table, tmp_path):
+    data, depth = dipping()
+    tem.invert(data, "marquardt", layers=2).save(tmp_path / "model")
+    flags = ["--kind", "pseudo-seismic", "--no-figures", "--depth-model", tmp_path / "model"]
+    assert run("image", *table, "--out", tmp_path, *flags).status == 0
+    trace = pd.read_csv(tmp_path / "image.csv").query("station == 16")
+    tau = 2 * np.sqrt(4e-7 * np.pi) * (depth[-1] / np.sqrt(100) + 100 / np.sqrt(10))
+    assert np.interp(tau, trace["tau"], trace["depth"]) == pytest.approx(depth[-1] + 100, rel=0.05)
+
+
 def test_flags_reach_the_transform(table, tmp_path):
     flags = "--windows 7 --background 90 --no-gain --suppress-multiples --depth-model 100"
     flags += " --lateral-weight 2 --operator-error 0.1 --kind pseudo-seismic --no-figures"

@@ -93,7 +93,7 @@ def run_in_simpeg(directive, optimizer, regularization=simpeg.regularization.Sma
     "optimizer",
     [
         partial(simpeg.optimization.InexactGaussNewton, cg_maxiter=500, cg_rtol=1e-8, cg_atol=0),
-        tem.SparseGaussNewton,
+        partial(tem.SparseGaussNewton, step_limit=np.inf),
     ],
     ids=["stock", "ours"],
 )
@@ -107,8 +107,8 @@ def test_directive_recovers_a_pulse_in_simpeg_s_loop(optimizer):
 
 
 def test_directive_allows_for_the_operator_s_error_and_needs_a_smallness_term():
-    loose = tem.DiscrepancyPrinciple(target_rms=1.3, operator_error=0.5)
-    assert run_in_simpeg(loose, tem.SparseGaussNewton())[1] > 1.5
+    loose = tem.DiscrepancyPrinciple(target_rms=1.3, operator_error=0.02)
+    assert 1.5 < run_in_simpeg(loose, tem.SparseGaussNewton(step_limit=np.inf))[1] < 10
     with pytest.raises(tem.UnsupportedError, match="smallness"):
         run_in_simpeg(
             tem.DiscrepancyPrinciple(),
@@ -146,7 +146,8 @@ def test_no_trace_blows_up_and_all_fit(noise, options):
 @pytest.mark.parametrize("noise", [0.01, 0.1])
 def test_a_half_space_has_no_event(noise):
     image = transform(draws([100], [], noise=noise, count=50))
-    assert peaks(image).max() < 0.05
+    assert peaks(image).max() < 0.02
+    assert np.isnan(image.event_depth).all()
     assert np.median(image.background) == pytest.approx(100, rel=0.02)
 
 

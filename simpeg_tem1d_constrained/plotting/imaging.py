@@ -43,8 +43,9 @@ class ImagePlotter:
             self.depth = 100.0
         else:
             self.depth = float(np.nanpercentile(self.columns.doi, 75))
-            if self.is_wavefield:  # traces run far below their last clear event
-                self.depth = min(self.depth, 3 * float(np.nanpercentile(image.event_depth, 75)))
+            events = image.event_depth if self.is_wavefield else np.nan
+            if not np.isnan(events).all():  # traces run far below their last clear event
+                self.depth = min(self.depth, 3 * float(np.nanpercentile(events, 75)))
 
     @cached_property
     def colours(self) -> dict[str, Any]:
@@ -54,7 +55,7 @@ class ImagePlotter:
             return {"norm": style.log_norm(values), "cmap": style.COLOUR_MAP}
         strong = float(np.percentile(np.nan_to_num(np.abs(values)).max(axis=1), 90))
         strong = max(strong, _QUIET * self.image.settings["gain"]) or 1.0
-        return {"norm": Normalize(-strong, strong), "cmap": "RdBu_r"}
+        return {"norm": Normalize(-strong, strong), "cmap": "coolwarm"}
 
     @cached_property
     def patches(self) -> plans.Patches:
@@ -206,10 +207,14 @@ class ImagePlotter:
         ax.set(xlabel="x (m)", ylabel="y (m)")
         ax.set_zlim((high[2], low[2]) if ground is None else (low[2], high[2]))
         ax.set_zlabel(self._depth_label if ground is None else "Elevation (m)")
-        ax.set_box_aspect((sides[0], sides[1], 0.25 * sides[:2].max()))
+        # Panels about as high as they are apart do not hide one another.
+        height = np.clip(sides[:2].min() / len(lines) / sides[:2].max(), 0.05, 0.25)
+        ax.set_box_aspect((sides[0], sides[1], height * sides[:2].max()))
         ax.view_init(elev=42, azim=_azimuth(xy[lines[0].stations]))
         ax.ticklabel_format(useOffset=False, style="plain")
         ax.locator_params(nbins=4)
+        ax.locator_params("z", nbins=2)
+        ax.xaxis.labelpad = ax.yaxis.labelpad = 14
         self.colour_bar(ax, shrink=0.6, pad=0.08)
         return ax
 
@@ -286,7 +291,7 @@ def _draw_wiggles(ax: Axes, base: Floats, swing: Floats, height: Floats) -> None
     """One line per trace, with its positive lobes filled."""
     lobes = np.stack([base + np.fmax(swing, 0), height], axis=-1)
     ends = np.stack([base + 0 * height[:, [-1, 0]], height[:, [-1, 0]]], axis=-1)
-    ax.add_collection(PolyCollection(np.concatenate([lobes, ends], axis=1), color="0.15", lw=0))
-    ax.add_collection(
-        LineCollection(np.stack([base + swing, height], axis=-1), color="0.15", lw=0.5)
-    )
+    filled = list(np.concatenate([lobes, ends], axis=1))
+    ax.add_collection(PolyCollection(filled, color="0.15", lw=0))
+    wiggles = list(np.stack([base + swing, height], axis=-1))
+    ax.add_collection(LineCollection(wiggles, color="0.15", lw=0.5))

@@ -18,7 +18,7 @@ from .gates import Floats, Indices, Mask, channel_codes
 RESISTIVITY_RANGE = (1e-2, 1e6)  # ohm m
 MOST_ROOTS = 4
 
-_LOG_GRID = np.linspace(*np.log(RESISTIVITY_RANGE), 65)
+_LOG_GRID = np.log(np.geomspace(*RESISTIVITY_RANGE, 65))
 _STEP = _LOG_GRID[1] - _LOG_GRID[0]
 _POINTS = 10  # of each local polynomial
 _TO_POWERS = np.linalg.inv(np.vander(np.arange(_POINTS) - (_POINTS - 1) / 2))
@@ -98,7 +98,7 @@ def _polynomials(table: Floats, row: Indices, place: Floats) -> tuple[Floats, Fl
     """Coefficients round each `place`, highest power first, and their centres in grid steps."""
     first = np.clip(place.astype(np.int64) + 1 - _POINTS // 2, 0, _LOG_GRID.size - _POINTS)
     samples = table[row, first + np.arange(_POINTS)[:, None]]
-    return _TO_POWERS @ samples, first + (_POINTS - 1) / 2
+    return _TO_POWERS @ samples, (first + (_POINTS - 1) / 2).astype(float)
 
 
 def _derivative(powers: Floats) -> Floats:

@@ -38,6 +38,7 @@ _TOP_GATES = 3  # the earliest gates, which stand for the top layer
 _START_ERROR = 0.3  # in ln resistivity; the first trace need only resemble the all-time curve
 _SPEED_LAG = 4.0  # a wave at tau travels in the ground that is seen at t = tau² / this
 _LEAST_ERROR = 1e-4  # of the decay's envelope; the operator is no better than this
+_FLAT = 0.02  # gained amplitude; noise alone stays below it
 _MOST_COUPLING = 100.0
 _MARGIN = 100  # stations beyond which even the strongest coupling is not felt
 
@@ -128,9 +129,10 @@ class PseudoSeismic:
 
     @property
     def event_depth(self) -> Floats:
-        """Per station, the depth of the strongest sample in m; NaN without a trace."""
-        strongest = np.nan_to_num(np.abs(self.amplitude), nan=-1).argmax(axis=1)
-        return self.depth[np.arange(strongest.size), strongest]
+        """Per station, the depth of the strongest sample in m; NaN for a flat trace, or none."""
+        size = np.nan_to_num(np.abs(self.amplitude))
+        depth = self.depth[np.arange(len(size)), size.argmax(axis=1)]
+        return np.where(size.max(axis=1) > _FLAT * self._gain, depth, np.nan)
 
     def _transform_all(self) -> None:
         soundings, usable = self.soundings, self.reason == ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import ndimage
 from scipy.constants import mu_0
 
 from ..survey.plan import label_codes
@@ -18,7 +19,10 @@ NO_SOLUTION = "no half-space gives this value"
 LATE_REVERSAL = "sign reverses at late time"
 
 _SHRINKING = 4.0  # extra cost of a fall in resistivity that makes the depth shrink
-_LATE_ROOT_BONUS = 1e-3  # in log resistivity; decides only where continuity does not
+_FAR_BELOW = 3.0  # in log resistivity
+_SCATTER = 0.15  # in log resistivity; gates that scatter by this much count half
+_LEAST_TRUST = 0.02
+_LATE_ROOT_BONUS = 1e-4  # in log resistivity; decides only where continuity does not
 
 
 class ApparentResistivity:
@@ -95,8 +99,8 @@ class AllTime(ApparentResistivity):
 
 def all_time(soundings: Soundings, wanted: Mask, half_spaces: HalfSpaces) -> tuple[Floats, Mask]:
     """Per gate, the resistivity in ohm m or NaN, and whether a late reversal is to blame."""
-    delay = gates.delays(soundings)
-    roots = np.full((delay.size, MOST_ROOTS), np.nan)
+    time = gates.step_off_times(soundings)
+    roots = np.full((time.size, MOST_ROOTS), np.nan)
     roots[wanted] = half_spaces.roots(soundings.value[wanted])
     roots[soundings.value == 0] = np.nan  # a dead gate, not a sign change met exactly
     # The channels of a station continue one another, but each component is a curve apart.
@@ -105,20 +109,20 @@ def all_time(soundings: Soundings, wanted: Mask, half_spaces: HalfSpaces) -> tup
     )
 
     # Outside the loop, early times have the other sign; late noise must not be taken for them.
-    strength = np.zeros(delay.size)
-    strength[wanted] = (soundings.value * delay)[wanted] * half_spaces.late_sign
-    rows = gates.in_rows(curve, delay, wanted, names.size)
+    strength = np.zeros(time.size)
+    strength[wanted] = (soundings.value * time)[wanted] * half_spaces.late_sign
+    rows = gates.in_rows(curve, time, wanted, names.size)
     along = np.where(rows >= 0, strength[rows], 0.0)
     past_peak = np.arange(rows.shape[1]) > along.argmax(axis=1)[:, None]
     # A lone stray gate ahead of a stronger, reversed early decay is no peak.
     peaked = along.max(axis=1) > 1e-3 * np.abs(along).max(axis=1)
-    reversed_ = np.zeros(delay.size, dtype=bool)
+    reversed_ = np.zeros(time.size, dtype=bool)
     reversed_[rows[past_peak & peaked[:, None] & (along < 0)]] = True
 
     solvable = ~np.isnan(roots[:, 0]) & ~reversed_
-    rows = gates.in_rows(curve, delay, solvable, names.size)
-    resistivity = np.full(delay.size, np.nan)
-    chosen = _most_continuous(roots[rows], np.log(np.where(rows >= 0, delay[rows], 1)), rows >= 0)
+    rows = gates.in_rows(curve, time, solvable, names.size)
+    resistivity = np.full(time.size, np.nan)
+    chosen = _most_continuous(roots[rows], np.log(np.where(rows >= 0, time[rows], 1)), rows >= 0)
     resistivity[rows[rows >= 0]] = np.exp(chosen[rows >= 0])
     return resistivity, reversed_
 
@@ -130,13 +134,18 @@ def _most_continuous(roots: Floats, log_time: Floats, present: Mask) -> Floats:
     whole paths, not one step at a time, also serves curves that never reach late time.
     """
     count, length, candidates = roots.shape
-    every = np.arange(count)
+    every, trust = np.arange(count), _trust(np.where(present, roots[..., 0], np.nan))
     cost = np.where(np.isnan(roots[:, 0]), np.inf, 0.0)
     came_from = np.empty((length, count, candidates), dtype=np.int8)
     for gate in range(1, length):
         change = roots[:, gate, :, None] - roots[:, gate - 1, None, :]
         elapsed = (log_time[:, gate] - log_time[:, gate - 1])[:, None, None]
-        total = cost[:, None, :] + np.abs(change) + _SHRINKING * np.maximum(-change - elapsed, 0)
+        # The cap keeps one noisy gate from outweighing the trend of many.
+        shrinking = np.clip(-change - elapsed, 0, 2 * elapsed)
+        # Far below the late root, a branch must earn its place; beside it, continuity decides.
+        aside = np.minimum((roots[:, gate, :1] - roots[:, gate]) / _FAR_BELOW, 1)[:, :, None]
+        step = np.abs(change) + _SHRINKING * shrinking + aside * elapsed
+        total = cost[:, None, :] + trust[:, gate, None, None] * step
         total[np.isnan(total)] = np.inf
         live = present[:, gate, None]
         came_from[gate] = np.where(live, total.argmin(axis=2), np.arange(candidates))
@@ -148,3 +157,14 @@ def _most_continuous(roots: Floats, log_time: Floats, present: Mask) -> Floats:
         path[:, gate] = roots[every, gate, choice]
         choice = came_from[gate, every, choice]
     return path
+
+
+def _trust(curves: Floats) -> Floats:
+    """How much each gate counts in the choice of a branch: little where its curve is ragged.
+
+    Files often lack errors, so the curve's own scatter is the measure.
+    """
+    scatter = np.zeros(curves.shape)
+    scatter[:, 1:-1] = np.nan_to_num(np.abs(np.diff(curves, 2, axis=1)))
+    scatter = ndimage.maximum_filter1d(scatter, 5, axis=1)
+    return np.maximum(1 / (1 + (scatter / _SCATTER) ** 2), _LEAST_TRUST)
