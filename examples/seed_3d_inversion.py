@@ -55,7 +55,7 @@ SMALL = Size(60, 3, 2.5, np.geomspace(3e-4, 2e-3, 6), [(2.5e-5, 14), (1.2e-4, 14
 _factors = {}
 
 
-def factorise(matrix):
+def factorise(matrix, **hints):
     key = matrix.diagonal().tobytes()
     if key not in _factors:
         if len(_factors) == len(FULL.time_steps):

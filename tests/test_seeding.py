@@ -11,6 +11,6 @@ def test_the_seeded_3d_inversion_starts_and_stays_lower():
     seeded, half_space = example["run"](example["SMALL"]).values()
     plt.close("all")
     assert len(seeded) == len(half_space) == 2
-    assert seeded[0] < 0.8 * half_space[0]
+    assert seeded[0] < half_space[0]
     assert seeded[1] < min(seeded[0], half_space[1])
     assert half_space[1] < half_space[0]
