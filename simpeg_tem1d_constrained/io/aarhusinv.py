@@ -71,7 +71,8 @@ def read(document: Document) -> list[Reading]:
     filters = _filters(lines, notes)
 
     systems: dict[str, Parts] = {}
-    rows, channels = [], []
+    rows: list[tuple[float, ...]] = []
+    channels = []
     while lines.left or not rows:
         time, value, error, *rest = lines.take("a gate", 3)
         pulse, passed = [*rest, 1, 1][:2]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,7 @@ def _move_loops_with_stations(stations: Columns, given: Columns, row: NDArray[np
             stations[f"to_loop_{axis}"] = np.where(row >= 0, loop - stations[axis], np.nan)
 
 
-def _folded(names: Sequence[str]) -> list[str]:
+def _folded(names: Iterable[str]) -> list[str]:
     return [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
 
 

@@ -134,7 +134,7 @@ def _arranged(
 
     stations, sounding = _stations(table, settings, document, notes)
     row = np.repeat(np.arange(len(table)), per_row)
-    gates = {
+    gates: dict[str, Any] = {
         "sounding": sounding[row],
         "value": value.ravel(),
         "error": error.ravel(),
@@ -218,7 +218,7 @@ def _stations(
         numbers[key] = _filled(numbers[key], sounding)
     sounding = group_rows(sounding, *(numbers[key] for key in loops))  # one sounding per loop
     first = first_rows(sounding)
-    stations = {"station": name[first], "line": line[first]}
+    stations: dict[str, Any] = {"station": name[first], "line": line[first]}
     for key, values in numbers.items():
         stations[key] = _filled(values, sounding)[first]
         differs = np.abs(values - stations[key][sounding]) > (1e-8 if "itude" in key else 1e-3)

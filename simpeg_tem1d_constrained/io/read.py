@@ -169,4 +169,5 @@ def _assembled(
             "is taken to be at the centre. Give loop_x and loop_y with --coordinates."
         )
         notes.append(Assumption(text, warn=True))
-    return Soundings(systems, **gates, **{**stations, "station": names})
+    arguments: dict[str, Any] = {**gates, **stations, "station": names}
+    return Soundings(systems, **arguments)

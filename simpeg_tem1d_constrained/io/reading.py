@@ -98,7 +98,7 @@ def stack_repeats(gates: Columns) -> Columns:
     """
     times, first, gate = np.unique(gates["time"], return_index=True, return_inverse=True)
 
-    def total(terms: Any) -> NDArray[np.float64]:
+    def total(terms: Any) -> NDArray[Any]:
         return np.bincount(gate, np.where(counted, terms, 0.0), times.size)
 
     known = ~np.isnan(gates["value"])

@@ -63,7 +63,9 @@ def read_sources(
         in_folder = path.is_dir()
         files = _listed(path) if in_folder else [path]
         geometries = [file for file in files if file.suffix.lower() == ".gex"]
-        found, refusals, repeated = [], [], False
+        found: list[Reading] = []
+        refusals: list[NotDataError] = []
+        repeated = False
         for file in files:
             if in_folder and file.suffix.lower() in _COMPANIONS:
                 continue

@@ -11,7 +11,7 @@ from . import units
 from .document import Document, NotDataError, located
 from .gex import Channel, Geometry
 from .numbers import number, numbers, words
-from .reading import FRONT_GATE, Assumption, Reading, concatenated, first_rows, group_rows
+from .reading import FRONT_GATE, Assumption, Parts, Reading, concatenated, first_rows, group_rows
 from .table import BLANKS, Header, Table
 
 Floats = NDArray[np.float64]
@@ -104,7 +104,8 @@ def read(
         raise InputError(f"DATA UNIT is {export.value('DATA UNIT')!r}; export dB/dt in V/Am^4")
 
     stations, sounding = _stations(export)
-    systems, tables = {}, []
+    systems: dict[str, Parts] = {}
+    tables = []
     for index, block in blocks.items():
         gates: dict[str, Any] = {
             "sounding": sounding[block.row],
@@ -158,7 +159,7 @@ def _blocks(export: _Export, processed: bool) -> dict[int, _Block]:
             np.column_stack([export.numbers(f"{name}{n}") for n in range(1, count + 1)])
             for name in (value_name, error_name)
         )
-        export.table.check((error < 0).any(axis=1), None, "an error is negative")
+        export.table.check((error < 0).sum(axis=1) > 0, None, "an error is negative")
         channel = np.nan_to_num(export.numbers("SEGMENT", "SEGMENTS"), nan=1.0)
         if labelled:
             channel[:] = int(labelled[1])

@@ -40,7 +40,7 @@ def read(document: Document) -> list[Reading]:
     names: list[str] = []
     # Rows by station and transmitter, then by repetition rate and component.
     stations: dict[tuple[float, str], dict[tuple[float, str], list[Any]]] = {}
-    headers = {}
+    headers: dict[tuple[float, str], dict[str, str]] = {}
     for index, line in enumerate(document.lines, 1):
         cells = re.sub(r"(?<=\d)-(?=[\d.])", " -", line).split()  # full columns run together
         if found := _KEY.match(line):
@@ -126,7 +126,7 @@ def _station(
             "weight": np.ones(time.size),
         }
         stacks.append({**stack_repeats(gates), "channel": name, "component": component})
-        if stacks[-1]["time"].size < time.size:
+        if np.unique(time).size < time.size:
             notes.append(Assumption("Repeated readings of a station are averaged."))
     unit = keys.get("unit.length", "m")
     text = f"Station numbers are distances in {unit} along a straight line."

@@ -11,8 +11,16 @@ import numpy as np
 
 from ..errors import InputError
 from . import checks
-from .decay_bounds import LEAST_NOISE, SHARPEST_KNEE, SIGMAS, kinks, negative, relative_noise
-from .decays import Decays, Mask, decays_of
+from .decay_bounds import (
+    LEAST_NOISE,
+    SHARPEST_KNEE,
+    SIGMAS,
+    kinks,
+    negative,
+    plunges,
+    relative_noise,
+)
+from .decays import Decays, Indices, Mask, decays_of
 from .soundings import Soundings
 
 BLANK, SATURATED, NOISE, SIGN = "blank", "saturated", "noise", "sign reversal"
@@ -20,7 +28,7 @@ RULES = ("blank", "ramp", "saturated", "ringing", "noise", "sign")
 DEFAULT_MIN_SNR = 2.0
 
 _LATE_SLOPE = 2.5
-_STEEPEST = 4.0  # a thin sheet's t^-4
+_THIN_SHEET_SLOPE = 4.0
 
 
 class _Limits(NamedTuple):
@@ -110,17 +118,29 @@ def _saturated(decays: Decays, _: _Limits) -> Mask:
 
 def _ringing(decays: Decays, _: _Limits) -> Mask:
     """The first gates, up to where the decay becomes positive and smooth."""
-    knee, hollow = kinks(decays)
+    count = _rough_start(decays, 1.0)
+    rings = count[decays.starts] > 0
+    if not rings.any():
+        return count > 0
+    # Ringing dies away, so where it is proven, half the evidence shows how long it lasts. If many
+    # decays ring, the instrument does, and that counts as proof for all.
+    common = rings.sum() >= max(3, rings.size / 10)
+    return decays.place < np.maximum(count, _rough_start(decays, 0.5) * (common | (count > 0)))
+
+
+def _rough_start(decays: Decays, margin: float) -> Indices:
+    """Per gate, how many gates of its decay come before three smooth ones."""
+    knee, hollow = kinks(decays, margin)
     # A kink is the fault of the gate before it, and its own as well where it is a clipped shoulder.
     shoulder = knee & (decays.shifted(decays.value, -1) > decays.value)
-    rough = shoulder | decays.shifted(knee | hollow, 1, False) | negative(decays)
+    rough = shoulder | decays.shifted(knee | hollow, 1, False) | plunges(decays) | negative(decays)
     start = decays.first(decays.run(~rough, 3) & decays.settled)
-    return (decays.first(rough) < start) & (decays.place < start) & (start <= decays.length / 2)
+    return start * ((decays.first(rough) < start) & (start <= decays.length / 2))
 
 
 def _long_negative(decays: Decays, _: _Limits) -> Mask:
     """From where a decay stays negative for longer than any ringing."""
-    return _from_reversal(decays, decays.run(negative(decays) & (decays.error > 0), 6))
+    return _from_reversal(decays, decays.run(negative(decays), 6))
 
 
 def _reversed(decays: Decays, _: _Limits) -> Mask:
@@ -133,7 +153,7 @@ def _from_reversal(decays: Decays, turned: Mask) -> Mask:
     """All gates from the first that has `turned`, and the dive towards zero before it."""
     start = decays.first(turned)
     span = decays.delay / decays.shifted(decays.delay, -2)
-    steep = decays.value < decays.shifted(decays.value, -2) * span**-_STEEPEST
+    steep = decays.value < decays.shifted(decays.value, -2) * span**-_THIN_SHEET_SLOPE
     before = decays.last(~steep & (decays.value > 0) & (decays.place < start))
     return (start < decays.length) & (decays.place > before)
 
@@ -157,6 +177,7 @@ def _scattered(decays: Decays, limits: _Limits) -> Mask:
     flip = clear & (decays.value * decays.shifted(decays.value, 1, 0.0) < 0)
     rough = np.logical_or(*kinks(decays)) | flip | decays.shifted(flip, -1, False)
     lasting = 2 * decays.count_from(rough) >= decays.length - 1 - decays.place
+    lasting |= 4 * decays.place >= 3 * decays.length
     # Outside the loop an earth changes the sign up to three times, and then keeps it.
     flips = decays.count_from(flip)
     flickers = flip & (flips > 3) & (3 * flips >= decays.length - decays.place)

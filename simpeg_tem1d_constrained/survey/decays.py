@@ -13,7 +13,9 @@ from .geometry import layout, rotated
 from .soundings import Soundings
 from .system import System
 
-Floats, Mask, Indices = NDArray[np.float64], NDArray[np.bool_], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
 
 # Over resistive ground a filter's own decay outweighs the earth's for this many time constants.
 _SETTLING = 25
