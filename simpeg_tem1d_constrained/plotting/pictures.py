@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -78,7 +78,8 @@ def comparison_pictures(results: Mapping[str, Section]) -> list[Picture]:
             curves.draw_models(axes, results, int(line.stations[0]))
         else:
             axes = sections.comparison_axes(style.new_figure, len(results))
-            sections.plot_comparison(results, line.name, axes=axes)
+            # The line itself, as a name may have a part with positions and one without.
+            sections.plot_comparison(results, cast(str, line), axes=axes)
         pictures.append(Picture(file, line.name, _png(axes[0].figure)))
     return pictures
 

@@ -129,8 +129,10 @@ def comparison_axes(make_figure: Any, count: int) -> list[Axes]:
     return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
-def choose_line(soundings: Soundings, name: str | None) -> Line:
+def choose_line(soundings: Soundings, name: str | Line | None) -> Line:
     """The line of that name, or the first."""
+    if isinstance(name, Line):
+        return name
     lines = find_lines(soundings)
     for line in lines:
         if name is None or line.name == str(name):
