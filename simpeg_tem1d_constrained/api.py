@@ -134,6 +134,8 @@ def invert(
     error_floor: float | None = None,
     checkpoint: PathLike | None = None,
     resume: bool = False,
+    overwrite: bool = False,
+    client: Any = None,
     quiet: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
@@ -200,9 +202,14 @@ def invert(
     error_floor : float, optional
         In place of the soundings' own.
     checkpoint : path, optional
-        A file in which the state is saved after each iteration.
+        A file in which the state is saved after each iteration. It stays when the run ends, and
+        a new run may then replace it.
     resume : bool, default False
         Go on from `checkpoint`, which must come from the same data and settings.
+    overwrite : bool, default False
+        Let a new run replace a `checkpoint` that is not that of a finished run.
+    client : distributed.Client, optional
+        Spread the work over this dask cluster. The result is that of a single process.
     quiet : bool, default False
         Show no progress on the terminal.
     progress : callable, optional
@@ -216,6 +223,8 @@ def invert(
     given = locals()
     from threadpoolctl import threadpool_limits
 
+    from .cluster.workers import Workers
+    from .io.atomic import check_writable
     from .io.priors_table import read_priors
     from .progress import progress as display
     from .recipes.checkpoint import Checkpoint
@@ -228,8 +237,8 @@ def invert(
         raise InputError(
             f"invert needs Soundings, as read() returns; not {type(soundings).__name__}"
         )
-    if resume and checkpoint is None:
-        raise InputError("resume needs the checkpoint to go on from")
+    if (resume or overwrite) and checkpoint is None:
+        raise InputError(f"{'resume' if resume else 'overwrite'} needs a checkpoint file")
     if time_range is not None:
         soundings = soundings.within(time_range)
     if error_floor is not None:
@@ -242,16 +251,20 @@ def invert(
     known = [] if table is None else known_values(table, soundings)
     store = None
     if checkpoint is not None:
-        store = Checkpoint(Path(checkpoint), resume, soundings, settings, known)
+        path = Path(checkpoint)
+        check_writable(path.parent, [path.name], overwrite=True)
+        store = Checkpoint(path, soundings, settings, known, resume=resume, overwrite=overwrite)
+    workers = None if client is None else Workers(client)
 
     # The kernel's threads would compete with those of BLAS, which small blocks cannot use.
     with (
+        store or nullcontext(),
         display(quiet) if progress is None else nullcontext(progress) as report,
         threadpool_limits(1, "blas"),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore", AccuracyWarning)  # only the final models matter
-        section = invert_section(soundings, settings, known, Runner(report, store))
+        section = invert_section(soundings, settings, known, Runner(report, store, workers))
     for number, text in enumerate(section.warnings):
         kind: type[Warning] = AccuracyWarning if "is verified" in text else DataWarning
         missed = number == 0 and not section.converged

@@ -1,5 +1,6 @@
 """A line on the terminal that tells what is going on."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,6 +10,7 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 _COMPILING = "Compiling the kernel for this machine; later runs start at once."
+_LOG_EVERY = 5.0  # s
 
 
 class _CompileNotice(event.Listener):
@@ -25,11 +27,25 @@ class _CompileNotice(event.Listener):
         pass
 
 
+class _Log:
+    """Prints the first text of each stage, which is named before a colon, and then a few."""
+
+    def __init__(self, console: Console) -> None:
+        self._console, self._stage, self._due = console, "", 0.0
+
+    def __call__(self, text: str) -> None:
+        stage, now = text.partition(":")[0], time.monotonic()
+        if stage != self._stage or now >= self._due:
+            self._stage, self._due = stage, now + _LOG_EVERY
+            self._console.out(text, highlight=False)
+
+
 @contextmanager
 def progress(quiet: bool, log: bool = False) -> Iterator[Callable[[str], None]]:
     """Yield a function that shows its text on standard error.
 
-    A terminal gets one line that changes. Elsewhere, the texts are printed only with `log`.
+    A terminal gets one line that changes. Elsewhere, only `log` prints anything: a line for each
+    stage, and one every few seconds.
     """
     if quiet:
         yield lambda text: None
@@ -37,7 +53,7 @@ def progress(quiet: bool, log: bool = False) -> Iterator[Callable[[str], None]]:
     console = Console(stderr=True)
     with event.install_listener("numba:compile", _CompileNotice(console)):
         if not console.is_terminal:
-            yield console.out if log else lambda text: None
+            yield _Log(console) if log else lambda text: None
             return
         columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
         with Progress(*columns, console=console, transient=True) as display:

@@ -54,15 +54,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _run(arguments: Sequence[str] | None) -> int:
+    advice: Sequence[str] = ()
     try:
         status = app(arguments, prog_name="tem1d", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
-        status = INTERRUPTED
+    except (KeyboardInterrupt, typer.Abort) as stop:
+        status, advice = INTERRUPTED, stop.args
     except InputError as error:
         return _fail(str(error))
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str) else ""
-        return _fail(place + (error.strerror or str(error)))
+        advice = getattr(error, "__notes__", ())
+        return _fail("; ".join([place + (error.strerror or str(error)), *advice]))
     except MemoryError:
         return _fail("out of memory; use fewer soundings or layers at a time")
     except Exception as error:
@@ -71,7 +73,7 @@ def _run(arguments: Sequence[str] | None) -> int:
             raise
         return _fail(f"{error.format_message().rstrip('.')}; see --help")
     if status == INTERRUPTED:
-        _say("interrupted")
+        _say("; ".join(["interrupted", *advice]))
     return status
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,32 +29,61 @@ def invert(
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint of an interrupted run.")
     ] = False,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Spread the work over this dask cluster."),
+    ] = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
     """Invert soundings; what is not given is chosen from the data."""
     from .. import api
+    from ..cluster.workers import connected
     from ..io.results import check_result_folder, save_result
     from ..progress import progress
+    from ..recipes.checkpoint import in_the_way
 
     files = [*reading.files(inputs), options.priors]
     check_result_folder(out, overwrite=overwrite, inputs=files)
-    soundings = reading.read(inputs)
-    checkpoint = out / CHECKPOINT_FILE
-    with progress(quiet, log=True) as report:
+    checkpoint, keywords = out / CHECKPOINT_FILE, options.keywords()
+    # Even that of a finished inversion is all there is of it, until the results are written.
+    if checkpoint.exists() and not (resume or overwrite):
+        raise in_the_way(checkpoint)
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(connected(scheduler))
+        soundings = reading.read(inputs)
+        stack.enter_context(_advising(checkpoint))
+        report = stack.enter_context(progress(quiet, log=True))
         result = api.invert(
             soundings,
             method,
             checkpoint=checkpoint,
             resume=resume,
+            overwrite=overwrite,
+            client=client,
             progress=report,
-            **options.keywords(),
+            **keywords,
         )
         report("Writing")
         save_result(result, out, overwrite=overwrite, inputs=files)
     checkpoint.unlink(missing_ok=True)
     if not quiet:
         describe(result, out)
+
+
+@contextmanager
+def _advising(checkpoint: Path) -> Iterator[None]:
+    """Add how to go on to an interruption, or to a failure that is not the input's fault."""
+    try:
+        yield
+    except (KeyboardInterrupt, OSError) as error:
+        if not checkpoint.exists():
+            raise
+        advice = f"to go on from {checkpoint}, run the same command with --resume"
+        if isinstance(error, KeyboardInterrupt):
+            raise typer.Abort(advice) from None
+        error.add_note(advice)
+        raise
 
 
 def describe(result: Result, out: Path) -> None:

@@ -45,12 +45,15 @@ class Multilevel:
 
     Level 0 inverts each sounding's own block. Each further level inverts the block of a run of
     four times as many consecutive soundings that move together. Those levels carry the long
-    wavelengths, on which block Jacobi stalls under strong coupling.
+    wavelengths, on which block Jacobi stalls under strong coupling. They go on until
+    one block is left, unless the number of `levels` is given.
     """
 
-    def __init__(self, blocks: Floats, penalty: Any, extra: Floats, coupled: bool) -> None:
+    def __init__(
+        self, blocks: Floats, penalty: Any, extra: Floats, coupled: bool, levels: int | None = None
+    ) -> None:
         counts = [len(blocks)]
-        while coupled and counts[-1] > 1:
+        while coupled and (len(counts) < levels if levels else counts[-1] > 1):
             counts.append(-(-counts[-1] // BRANCHING))
         self._starts = np.r_[0, np.cumsum(counts)]
         size = blocks.shape[1]

@@ -1,5 +1,6 @@
 """All the weights of a survey, built once and applied to any number of models."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -36,6 +37,7 @@ class Curves:
     place: Floats  # (x, y) of the receiver from the source, in m
     axis: Floats  # (x, y, z) direction of the receiver
     height: Floats  # of the source plus that of the receiver, in m
+    rise: Floats  # of the receiver above the source, in m
     scale: Floats  # from B per unit source to the data's unit
     # One entry per gate:
     curve: Indices
@@ -60,6 +62,7 @@ class Batch(NamedTuple):
     first_gate: Indices
     row: Indices  # per gate, in the time weights
     slot: Indices
+    primary: Floats  # per gate, what is left of the source's own field; empty if nothing
 
 
 class Plan:
@@ -100,10 +103,19 @@ class Plan:
             self.sounding[curves.slot] = curves.sounding[curves.curve]
             self.lags[curves.slot] = np.abs(curves.centre - curves.pulse.end)
 
+    def first(self, count: int) -> "Plan":
+        """The same weights for the first `count` soundings, whose data must also come first."""
+        plan, own = copy.copy(self), self.sounding < count
+        plan.batches = [
+            _select(b, np.arange(self.sounding.max() + 1) < count) for b in self.batches
+        ]
+        plan.sounding, plan.lags = self.sounding[own], self.lags[own]
+        return plan
+
     def response(self, conductivity: Floats, thickness: Floats, only: Any = None) -> Floats:
         """Data over layers of `conductivity` (n, L) in S/m and `thickness` (n, L - 1) in m.
 
-        With `only`, a mask of soundings, the data of the others are left unset.
+        With `only`, a mask of soundings, the data of the others are meaningless.
         """
         return self.evaluate(conductivity, thickness, recursion.VALUES, only)[0]
 
@@ -124,7 +136,7 @@ class Plan:
         sigma, thick = np.empty((count, layers)), np.empty((count, layers - 1))
         np.minimum(np.fmax(conductivity, _CONDUCTIVITIES[0]), _CONDUCTIVITIES[1], out=sigma)
         np.minimum(np.fmax(thickness, _THICKNESSES[0]), _THICKNESSES[1], out=thick)
-        values = np.empty(self.sounding.size)
+        values = np.zeros(self.sounding.size)
         if jacobian is None:
             jacobian = np.empty((values.size, (0, layers, 2 * layers - 1)[wanted]))
         batches = self.batches if only is None else [_select(b, only) for b in self.batches]
@@ -134,6 +146,9 @@ class Plan:
             for span in spans(batch.sounding.size, 1 + _GRAIN // layers)
         ]
         run_all(recursion.respond, calls)
+        for batch in self.batches:
+            if batch.primary.size:
+                values[batch.slot] += batch.primary
         return values, jacobian
 
 
@@ -169,6 +184,12 @@ def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
                 curves.source, distinct[:, :2], distinct[:, 2:], hankel(density)
             )
         order = np.argsort(curves.curve, kind="stable")
+        primary = np.empty(0)
+        if timing.lingering.any():
+            field = _primary_field(
+                curves, known[key], geometry.ravel(), hankel(density).wavenumbers
+            )
+            primary = (field[curves.curve] * timing.lingering[row])[order]
         batches.append(
             Batch(
                 nodes=pack(timing.nodes),
@@ -184,6 +205,17 @@ def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
                 first_gate=np.r_[0, np.cumsum(np.bincount(curves.curve, minlength=len(layouts)))],
                 row=row[order],
                 slot=curves.slot[order].astype(np.int64),
+                primary=primary,
             )
         )
     return batches
+
+
+def _primary_field(
+    curves: Curves, weights: Floats, geometry: Indices, wavenumbers: Floats
+) -> Floats:
+    """A loop's steady field at each receiver, which is that of its image with r = 1."""
+    distinct, which = np.unique(geometry + 1j * np.abs(curves.rise), return_inverse=True)
+    decay = np.exp(-np.outer(distinct.imag, wavenumbers))
+    field = np.einsum("ij,ij->i", weights[distinct.real.astype(int)], decay)[which]
+    return mu_0 * curves.scale * field * np.where(curves.axis[:, 2] == 0, np.sign(curves.rise), 1)

@@ -91,6 +91,7 @@ def _prepare(
         known=[item._replace(station=int(number[item.station])) for item in known],
         start=start,
         reference=reference,
+        workers=runner.workers,
     )
 
 

@@ -33,7 +33,7 @@ def fit_layered(task: Task, runner: Runner) -> tuple[Task, Outcome, Weights]:
     else:
         layers, choice, trial = _fewest_layers(part, smooth, runner)
     weights, earth = _choose_weights(part, trial.earth, runner)
-    if part is not task:
+    if len(part) < len(task):
         start = _starts(task, scouted.earth, layers)[choice]
         earth = _run(task, start, _stiff(task), runner, "Inverting stiffly").earth
     return task, _run(task, earth, weights, runner, "Inverting", 1e-4), weights

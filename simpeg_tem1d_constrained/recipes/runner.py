@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from simpeg.inversion import BaseInversion
 
+from ..cluster.workers import Workers
 from ..directives.base import GroupDirective
 from ..directives.damping import MarquardtDamping
 from ..directives.reweighting import GraduateThreshold
@@ -19,6 +20,7 @@ Floats = NDArray[np.float64]
 Report = Callable[[str], None]
 
 _CHUNK = 2048  # stations whose temporary arrays are in memory at once
+_CHUNKS_PER_THREAD = 4  # sent to a cluster at once
 _RESULTS = ("model", "beta", "squares", "objective", "history")
 
 
@@ -42,8 +44,11 @@ class Outcome(NamedTuple):
 class Runner:
     """Counts the stages of one run."""
 
-    def __init__(self, report: Report, checkpoint: Checkpoint | None = None) -> None:
-        self.report, self._checkpoint, self._stage = report, checkpoint, 0
+    def __init__(
+        self, report: Report, checkpoint: Checkpoint | None = None, workers: Workers | None = None
+    ) -> None:
+        self.report, self.workers = report, workers
+        self._checkpoint, self._stage = checkpoint, 0
 
     def run(
         self,
@@ -79,11 +84,14 @@ class Runner:
 
     def by_chunks(self, title: str, function: Any, soundings: Soundings, *tables: Floats) -> Floats:
         """Join the results of ``function(soundings, *tables)`` over runs of stations."""
-        results = []
-        for first in range(0, len(soundings), _CHUNK):
-            self.report(title + (f": {first / len(soundings):.0%}" if first else ""))
-            some = slice(first, first + _CHUNK)
-            results.append(function(soundings[some], *(table[some] for table in tables)))
+        chunks = [slice(first, first + _CHUNK) for first in range(0, len(soundings), _CHUNK)]
+        at_once = _CHUNKS_PER_THREAD * self.workers.threads if self.workers else 1
+        results: list[Floats] = []
+        for done in range(0, len(chunks), at_once):
+            self.report(title + (f": {done / len(chunks):.0%}" if done else ""))
+            batch = chunks[done : done + at_once]
+            columns = [[whole[some] for some in batch] for whole in (soundings, *tables)]
+            results += (self.workers.ask if self.workers else map)(function, *columns)
         return np.concatenate(results)
 
 
@@ -110,6 +118,7 @@ class _Recorder(GroupDirective):
         problem, saved = self._problem, self.saved
         if not saved:
             self._note(self._point(), problem.beta)
+            self._report()
             return
         self._history = saved["history"].tolist()
         self.invProb.beta, problem._beta_factors = float(saved["mean beta"]), saved["beta factors"]
@@ -122,11 +131,14 @@ class _Recorder(GroupDirective):
     def _note(self, point: Any, beta: Floats) -> None:
         residual = (point.fit.predicted - self._data.dobs) / self._data.standard_deviation
         rms = float(np.sqrt(np.mean(residual**2)))
-        self._runner.report(f"{self._title}: iteration {len(self._history)}, RMS {rms:.2f}")
         self._history.append([rms, float(np.median(beta)), float(point.roughness.sum())])
 
+    def _report(self) -> None:
+        iteration, rms = len(self._history) - 1, self._history[-1][0]
+        self._runner.report(f"{self._title}: iteration {iteration}, RMS {rms:.2f}")
+
     def endIter(self) -> None:
-        """Report and save."""
+        """Save and report."""
         problem, move = self._problem, self.opt._move
         self._note(move.after, move.beta)
         shared = move.after.objective(move.beta) / np.bincount(problem.group)
@@ -146,3 +158,4 @@ class _Recorder(GroupDirective):
         else:
             self.opt.stopNextIteration = True
         self._runner.save(self.saved)
+        self._report()

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cluster.engine import SpreadEngine
+from ..cluster.plan import SpreadPlan
+from ..cluster.workers import Workers
 from ..regularization.neighbours import Neighbours
 from ..simulation.engine import Engine
 from ..survey.plan import plan_soundings
@@ -17,6 +20,8 @@ from .starts import Scales
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+
+_FEW = 256  # stations of a subset that are sooner inverted here than sent to a cluster
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +37,7 @@ class Task:
     known: list[Known]
     start: Floats | None  # Ω·m, if the user gave one
     reference: Floats | None  # Ω·m
+    workers: Workers | None = None
 
     def __len__(self) -> int:
         return len(self.soundings)
@@ -43,11 +49,13 @@ class Task:
 
     @cached_property
     def _plan(self) -> Any:
+        if self.workers:
+            return SpreadPlan(self.soundings, self.workers)
         return plan_soundings(self.soundings)
 
-    def engine(self) -> Engine:
+    def engine(self) -> Engine | SpreadEngine:
         """A new engine, for one simulation."""
-        return Engine(self._plan, len(self))
+        return SpreadEngine(self._plan) if self.workers else Engine(self._plan, len(self))
 
     @property
     def concerns(self) -> list[str]:
@@ -67,11 +75,13 @@ class Task:
 
     def subset(self, stations: Indices) -> "Task":
         """The task of some stations, with the couplings among them."""
-        if np.array_equal(stations, np.arange(len(self))):
+        workers = self.workers if stations.size > _FEW else None
+        if workers is self.workers and np.array_equal(stations, np.arange(len(self))):
             return self
         number = {int(station): place for place, station in enumerate(stations)}
         return replace(
             self,
+            workers=workers,
             soundings=self.soundings[stations],
             neighbours=self.neighbours._among(stations),
             scales=Scales(*(part[stations] for part in self.scales)),

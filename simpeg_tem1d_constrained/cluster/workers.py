@@ -1,0 +1,173 @@
+"""Pure tasks on a dask cluster.
+
+Every task follows from its arguments alone, which the scheduler keeps, so whatever a lost worker
+held is computed again on another.
+"""
+
+import logging
+import pickle
+import pkgutil
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError
+
+_PACKAGE = __name__.partition(".")[0]
+_PATIENCE = 5.0  # s for the scheduler, and then a first worker, to answer
+_DESERTED = 300.0  # s for which a run waits when all its workers are gone
+_POLL = 2.0  # s
+_BATCH = 16  # tasks in one message to the scheduler
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(f"a cluster needs dask: pip install '{_PACKAGE}[dask]'") from None
+    return distributed
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """Yield a client of the scheduler at `address`; the cluster stays up afterwards."""
+    distributed, log = _distributed(), logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL + 1)  # it prints tracebacks of errors that it also raises
+    try:
+        try:
+            client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"{address!r} is not a usable scheduler address, such as tcp://host:8786: {error}"
+            ) from None
+        except OSError:
+            raise InputError(
+                f"{address}: no dask scheduler answered within {_PATIENCE:g} s"
+            ) from None
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)
+
+
+class Workers:
+    """The workers behind a ``distributed.Client``.
+
+    In `ask` and `hold`, each of the `columns` has one argument per task. That may be a handle
+    from `hold`, and the task then goes to the worker that has its value.
+    """
+
+    def __init__(self, client: Any) -> None:
+        distributed = _distributed()
+        if not isinstance(client, distributed.Client) or client.asynchronous:
+            raise InputError(
+                f"client must be a blocking distributed.Client, not {type(client).__name__}"
+            )
+        if client.status != "running":
+            raise InputError("the client is closed")
+        self._client, self._address = client, client.scheduler.address
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError:
+            raise InputError(f"{self._address}: the cluster has no workers") from None
+        self._check_releases()
+        self.threads = sum(client.nthreads().values())
+
+    def _check_releases(self) -> None:
+        probe = pkgutil.resolve_name, f"{_PACKAGE}:__version__"
+        found = self._client.run(*probe, on_error="return")
+        try:
+            found["the scheduler"] = self._client.run_on_scheduler(*probe)
+        except ImportError as error:
+            found["the scheduler"] = error
+        for place, release in found.items():
+            if release != __version__ and isinstance(release, str | ImportError):
+                has = f"release {release}" if isinstance(release, str) else "none"
+                raise InputError(f"{place} needs {_PACKAGE} {__version__}, but has {has}")
+
+    def hold(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+        """Start the tasks, and return handles to results that stay on the workers."""
+        return self._start(function, True, columns)
+
+    def ask(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+        """Run the tasks, and return their results."""
+        distributed = _distributed()
+        try:
+            futures = self._start(function, False, columns)
+            self._wait(futures)
+            return self._client.gather(futures)
+        except distributed.KilledWorker:
+            cause = "one worker after another died at the same task; they may lack memory"
+        except (distributed.CancelledError, distributed.client.ClosedClientError, OSError) as error:
+            cause = str(error) if type(error) is ConnectionError else "the scheduler is gone"
+        raise ConnectionError(f"{self._address}: {cause}")
+
+    def _start(
+        self, function: Callable[..., Any], keep: bool, columns: Sequence[Sequence[Any]]
+    ) -> list[Any]:
+        import dask
+
+        if self._client.status != "running":
+            raise ConnectionError("the scheduler is gone")
+        # The scheduler learns how long tasks take by the first word of their keys.
+        name = f"tem1d_{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        keys = [f"{name}-{number}" for number in range(len(columns[0]))]
+        # Dask would advise scattering, but scattered data are lost with their worker.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            return self._client.map(
+                _Call(function, keep), *columns, key=keys, pure=False, batch_size=_BATCH
+            )
+
+    def _wait(self, futures: list[Any]) -> None:
+        staffed = time.monotonic()
+        while True:
+            try:
+                _distributed().wait(futures, timeout=_POLL)
+                return
+            except TimeoutError:
+                if self._client.nthreads():
+                    staffed = time.monotonic()
+            if time.monotonic() - staffed > _DESERTED:
+                raise ConnectionError(f"the cluster has had no workers for {_DESERTED:g} s")
+
+
+class _Held:
+    """A result whose true size dask can see, so that tasks come to it rather than it to them."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        arrays: list[Any] = []
+        rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
+        self._bytes = len(rest) + sum(array.raw().nbytes for array in arrays)
+
+    def __sizeof__(self) -> int:
+        return self._bytes
+
+
+class _Call:
+    """A function as a task."""
+
+    def __init__(self, function: Callable[..., Any], keep: bool) -> None:
+        self._function, self._keep = function, keep
+
+    def __call__(self, *arguments: Any) -> Any:
+        threads = numba.get_num_threads()
+        numba.set_num_threads(1)  # a worker already runs one task on each of its threads
+        try:
+            result = self._function(*map(_opened, arguments))
+        finally:
+            numba.set_num_threads(threads)
+        return _Held(result) if self._keep else result
+
+
+def _opened(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):  # it may arrive read-only, which numba would compile for
+        return np.require(argument, requirements="CAW")
+    return argument.value if isinstance(argument, _Held) else argument
