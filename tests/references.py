@@ -59,7 +59,7 @@ def rectangle(width, height):
     return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * [width / 2, height / 2]
 
 
-def empymod_loop(corners, place, resistivity, thickness, time, component="z", points=15, **options):
+def empymod_loop(corners, place, resistivity, thickness, time, component="z", points=9, **options):
     """A polygon over layers from empymod, as electric bipoles; `place` is (x, y, height)."""
     start, end = np.asarray(corners, float), np.roll(corners, -1, axis=0)
     source_z = -options.pop("loop_height", 0.0)
@@ -79,7 +79,7 @@ def empymod_loop(corners, place, resistivity, thickness, time, component="z", po
         epermH=np.zeros(depths.size + 1),
         epermV=np.zeros(depths.size + 1),
         verb=0,
-        **{"htarg": {"dlf": "key_401_2009", "pts_per_dec": -1}, "ftarg": {"dlf": "key_601_2009"}}
+        **{"htarg": {"dlf": "key_201_2009", "pts_per_dec": -1}, "ftarg": {"dlf": "key_201_2012"}}
         | options,
     )
     return mu_0 * np.sum(field, axis=-1)

@@ -40,6 +40,7 @@ class TimeWeights(NamedTuple):
     weights: Complexes
     earliest: float  # shortest lag in s; zero if even the fastest decays reach the gates
     latest: float  # longest lag in s
+    lingering: Floats  # per gate, the share of the primary field that the filters still hold
 
 
 def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) -> TimeWeights:
@@ -83,12 +84,15 @@ def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) 
     weights *= signs[:, None] * quadrature
 
     since_off = opens - ramps.ends[-1]
-    quiet = since_off > max(_SIMULTANEOUS, _SETTLED / np.min(-poles.real, initial=np.inf))
+    off = since_off > _SIMULTANEOUS
     if pulse.half_period:
-        quiet &= closes < ramps.starts[0] + pulse.half_period
+        off &= closes < ramps.starts[0] + pulse.half_period
+    quiet = off & (since_off > _SETTLED / np.min(-poles.real, initial=np.inf))
     weights[quiet] = _blind_to_powers(weights[quiet], nodes, since_off[quiet], order)
     instantaneous = ringing.any() or not (quiet | (closes <= ramps.starts[0])).all()
-    return TimeWeights(nodes, weights, 0.0 if instantaneous else earliest, latest)
+    primary = weights.sum(axis=1).real + order * (currents[0] - currents[-1])
+    lingering = np.where(off & ~quiet, primary, 0.0)
+    return TimeWeights(nodes, weights, 0.0 if instantaneous else earliest, latest, lingering)
 
 
 class _Ramps(NamedTuple):

@@ -65,7 +65,7 @@ class Simulation1DStitched(BaseSimulation):
 
     Notes
     -----
-    Only the field of the currents in the ground is modelled, also during the on-time.
+    During the on-time only the field of the currents in the ground is modelled, as in SimPEG.
     A stock survey is read once: after changing its sources, assign it to `survey` again.
     """
 
@@ -179,7 +179,8 @@ class Simulation1DStitched(BaseSimulation):
 
     def getJtJdiag(self, m: ArrayLike | None, W: Any = None, f: Any = None) -> Floats:
         """Return the diagonal of ``(W J)' (W J)``."""
-        weights = sparse.csr_matrix(sparse.identity(self._linearise(m).size) if W is None else W)
+        count = self._linearise(m).size
+        weights = sparse.csr_matrix(sparse.identity(count) if W is None else W)
         chain, diagonal = self._chain(), weights.diagonal()
         if weights.count_nonzero() == np.count_nonzero(diagonal) and chain.getnnz(0).max() <= 1:
             return chain.power(2).T @ self._engine.transpose_times(diagonal**2, squared=True)
@@ -206,6 +207,8 @@ class Simulation1DStitched(BaseSimulation):
 
     def _update(self, m: ArrayLike | None, wanted: int) -> Floats:
         if m is not None:
+            if np.shape(m) != np.shape(self.model):
+                self.model = None  # SimPEG would compare the two
             self.model = m
         conductivity, thickness = self._earth()
         self._layers = conductivity.shape[1]

@@ -94,6 +94,7 @@ def plan_stock_survey(
             place=positions[curves, :2] - origins[curves, :2],
             axis=axes[curves],
             height=heights[curves],
+            rise=positions[curves, 2] - origins[curves, 2],
             scale=scales[curves],
             curve=np.searchsorted(curves, location[slots]),
             centre=times[slots],

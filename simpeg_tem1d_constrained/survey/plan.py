@@ -54,6 +54,7 @@ def _curves(soundings: Soundings, chosen: NDArray[np.int64]) -> Iterator[Curves]
             place=rotated(where.offset, -where.rotation),
             axis=axis,
             height=where.loop_height + where.receiver_height,
+            rise=where.receiver_height - where.loop_height,
             scale=np.full(keys.size, -1.0 if system.receiver.quantity == "dbdt" else 1.0),
             curve=curve,
             centre=soundings.time[gates] + system.receiver.time_shift,
