@@ -305,6 +305,15 @@ def test_bad_gates_and_stations_get_a_reason(line):
     assert image.event_depth[2:] == pytest.approx(depth[2:], rel=0.15)
 
 
+@pytest.mark.filterwarnings("error", "ignore::simpeg_tem1d_constrained.DataWarning")
+def test_nonsense_gives_bounded_traces_and_a_large_misfit(line):
+    factors = 10 ** np.random.default_rng(0).uniform(-3, 3, line[0].value.size)
+    data = line[0].replace(value=line[0].value * factors, error=0.0, error_floor=0.03)
+    image = transform(data, windows=7, lateral_weight=2)
+    assert peaks(image).max() < 30
+    assert image.rms.min() > 5
+
+
 def test_missing_errors_get_the_default_floor(line):
     with pytest.warns(tem.DataWarning, match="480 gates have no error; 3% is assumed"):
         image = transform(line[0].replace(error=0.0, error_floor=0))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..transforms.pseudo_seismic import PseudoSeismic
-from .atomic import PathLike, check_writable, staged
+from .atomic import PathLike, check_writable, listed_files, staged
 from .csv_out import write_csv
 
 IMAGE_FILE, FIT_FILE, SUMMARY_FILE = "image.csv", "image_fit.csv", "image.json"
@@ -35,7 +35,8 @@ def save_image(
     if not figures and (max_depth is not None or slices is not None):
         raise InputError("a maximum depth and slices apply to figures, which are switched off")
     check_image_folder(folder, overwrite, inputs)
-    earlier = _earlier_files(Path(folder))
+    earlier = listed_files(Path(folder) / SUMMARY_FILE, "files", (".png", ".csv"))
+    earlier = [name for name in earlier if name.startswith("image")]
     with staged(folder, overwrite=overwrite, inputs=inputs, obsolete=earlier) as stage:
         if figures:
             from ..plotting.imaging_files import write_figures
@@ -102,12 +103,3 @@ def _fit_table(image: PseudoSeismic) -> pd.DataFrame:
             "reason": image.reason,
         }
     )
-
-
-def _earlier_files(folder: Path) -> list[str]:
-    """The files that an image in `folder` lists as its own."""
-    try:
-        listed = json.loads((folder / SUMMARY_FILE).read_bytes())["files"]
-        return [name for name in listed if name.startswith("image")]
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return []

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import operator, traces
 from .gates import Floats, Indices, Mask
-from .half_space import HalfSpaces
+from .half_space import RESISTIVITY_RANGE, HalfSpaces
 from .tikhonov import times
 
 _TOP_FREEDOM = 10.0  # change in ln rho at time zero per unit of its unknown
@@ -28,6 +28,9 @@ class DecayModel(Protocol):
 
     def jacobian(self, model: Floats, rows: Any) -> Floats:
         """Their derivatives (stations, gates, nodes)."""
+
+    def allows(self, model: Floats, rows: Any) -> Mask:
+        """Per station, whether the data can be predicted at all."""
 
 
 class Direct:
@@ -52,6 +55,10 @@ class Direct:
     def jacobian(self, model: Floats, rows: Any) -> Floats:
         """Their derivatives (stations, gates, nodes)."""
         return self._matrices[rows]
+
+    def allows(self, model: Floats, rows: Any) -> Mask:
+        """Per station, whether the data can be predicted at all."""
+        return np.ones(len(model), dtype=bool)
 
 
 class Reflections:
@@ -106,10 +113,19 @@ class Reflections:
         Unlike that of a large loop, it has one branch and no gap.
         """
         stretch = np.clip(1 + times(self._to_slope, model), 0.1, None)
-        return self._log_top + times(self.to_log_resistivity, model) - np.log(stretch) / 1.5
+        return self._log_resistivity(model, slice(None)) - np.log(stretch) / 1.5
+
+    def allows(self, model: Floats, rows: Any) -> Mask:
+        """Per station, whether the resistivity stays among the tabulated half-spaces."""
+        low, high = np.log(RESISTIVITY_RANGE)
+        log_resistivity = self._log_resistivity(model, rows)
+        return ((log_resistivity >= low) & (log_resistivity <= high)).all(axis=1)
+
+    def _log_resistivity(self, model: Floats, rows: Any) -> Floats:
+        return self._log_top[rows] + times(self.to_log_resistivity[rows], model)
 
     def _factors(self, model: Floats, rows: Any) -> tuple[Floats, Floats, Floats]:
-        log_resistivity = self._log_top[rows] + times(self.to_log_resistivity[rows], model)
+        log_resistivity = self._log_resistivity(model, rows)
         value, derivative = self._half_spaces.response(self._gate[rows], log_resistivity)
         return value, derivative, 1 + times(self._to_slope[rows], model)
 

@@ -84,7 +84,9 @@ class Fit:
         lateral = (differences.T @ differences.multiply(lesser[:, None])).tocsr()
         for _ in range(1 if self._decays.linear else 3):
             problems = self._linearised(slice(None))[0]
-            self.model = _coupled(problems, self.alpha, lateral, self.model)
+            model = _coupled(problems, self.alpha, lateral, self.model)
+            allowed = self._decays.allows(model, slice(None))
+            self.model[allowed] = model[allowed]
 
     def _residual(self, model: Floats, rows: Any) -> Floats:
         return (self._value[rows] - self._decays.predict(model, rows)) * self._weight[rows]
@@ -105,6 +107,7 @@ class Fit:
             trial = start[waiting] + length * (goal - start)[waiting]
             squares = np.sum(self._residual(trial, rows[waiting]) ** 2, axis=1)
             better = squares + alpha[waiting] * np.sum(trial**2, axis=1) <= objective[waiting]
+            better &= self._decays.allows(trial, rows[waiting])
             self.model[rows[waiting[better]]] = trial[better]
             waiting = waiting[~better]
         size = np.maximum(np.linalg.norm(goal, axis=1), 0.01)

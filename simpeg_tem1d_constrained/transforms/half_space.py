@@ -89,7 +89,7 @@ class HalfSpaces:
 @cache
 def _refinement() -> Floats:
     """The matrix that carries values from the grid to the fine grid."""
-    row, place = (part.ravel() for part in np.meshgrid(range(_LOG_GRID.size), _FINE, indexing="ij"))
+    row, place = np.arange(_LOG_GRID.size).repeat(_FINE.size), np.tile(_FINE, _LOG_GRID.size)
     powers, centre = _polynomials(np.eye(_LOG_GRID.size), row, place)
     return _evaluate(powers, place - centre).reshape(_LOG_GRID.size, -1)
 

@@ -202,7 +202,7 @@ class PseudoSeismic:
         step_off = gates.step_off_times(piece)
         rows = gates.in_rows(piece.sounding, step_off, reason == "", len(piece))
         live = rows[:, 0] >= 0
-        if not live.any():
+        if not (live & kept).any():
             return
         rows, stations, kept = rows[live], stations[live], kept[live]
         present = rows >= 0

@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 import simpeg_tem1d_constrained as tem
 
@@ -98,6 +99,14 @@ def resolution():
         )
 
 
+def two_steps():
+    for second in (120, 180):
+        data = tem.forward(tem.Soundings(system(), GATES), [100, 30, 5], [60, second - 60])
+        traces = tem.image(data, "pseudo-seismic")
+        found = signal.find_peaks(np.nan_to_num(traces.amplitude[0]), height=0.1)[0]
+        print(f"Steps at 60 and {second} m: peaks at {traces.depth[0, found].round()}")
+
+
 def pulse_times():
     for tau in (0.01, 0.02, 0.05, 0.1):
         for options in ({}, {"windows": 7}, {"gain": False}):
@@ -117,7 +126,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", tem.DataWarning)
     if arguments.accuracy:
-        for measure in (depth_errors, random_earths, resolution, pulse_times):
+        for measure in (depth_errors, random_earths, resolution, two_steps, pulse_times):
             measure()
     else:
         speed(arguments.soundings)
