@@ -80,7 +80,7 @@ def test_swapping_the_simulation_in_a_stock_script_gives_the_same_model(sounding
         rules = [
             directives.BetaEstimate_ByEig(beta0_ratio=0.01, random_seed=0),
             directives.BetaSchedule(2, 1),
-            directives.TargetMisfit(),
+            directives.TargetMisfit(chifact=1.25),
         ]
         misfit = stock_misfit(soundings, kind)
         models.append(run(misfit, terms, stock_optimizer(), rules, START[:LAYERS]))
@@ -186,6 +186,7 @@ def test_the_sparse_step_is_the_damped_svd_step(soundings):
     np.testing.assert_allclose(stepped - start, expected, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The MetaSimulation")
 def test_meta_simulations_and_sums_of_misfits_give_the_same_model(soundings):
     def inverted(misfit):
         return run(misfit, roughness(), our_optimizer(maxIter=4, cg_rtol=1e-10), [], beta=20.0)

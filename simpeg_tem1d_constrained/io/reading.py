@@ -26,7 +26,7 @@ class Assumption(NamedTuple):
     warn: bool = False
 
 
-FRONT_GATE = Assumption("The front gate and the primary field are not modelled.")
+FRONT_GATE = Assumption("The front gate is not modelled.")
 
 
 @dataclass

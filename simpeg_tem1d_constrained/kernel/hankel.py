@@ -70,7 +70,9 @@ def _basis_transform(order: int, step: float, products: NDArray[np.int64]) -> Fl
     window = special.erfc((np.abs(k) - nyquist) / (nyquist / 5.5)) / 2
     phase = k * np.log(2) + 2 * special.loggamma((order + 1 + 1j * k) / 2).imag
     table = np.fft.fft(window * np.exp(1j * phase)).real * _FINER / size
-    x = np.exp(fine_step * products)
+    steps = np.arange(products.min(), products.max() + 1)
+    x = np.exp(fine_step * steps)
     # Where the Bessel function varies slowly the weights are its samples, which keep the
     # relative precision that the sum above loses.
-    return np.where(x < 0.02, step * x * special.jv(order, x), table[products % size])
+    weights = np.where(x < 0.02, step * x * special.jv(order, x), table[steps % size])
+    return weights[products - steps[0]]
