@@ -29,6 +29,7 @@ Floats = NDArray[np.float64]
 
 _THINNEST = 0.1  # m
 _REFERENCE_WEIGHT = 0.03  # beside the vertical roughness
+_DAMPED_ROUGHNESS = 0.02  # per layer; damping alone lets many thin layers ring
 _FIXED_SUM = 1.0001  # std_factor of a fixed depth, which bounds cannot hold
 _LARGEST_STEP = 2.0
 
@@ -105,7 +106,9 @@ class Assembly:
 
     def _terms(self, weights: Weights) -> dict[str, Any]:
         task, layers, neighbours = self.task, self.layers, self.task.neighbours
-        rough = not self.layered and task.settings.method != "marquardt"
+        rough = 0.0 if self.layered else 1.0
+        if task.settings.method == "marquardt":
+            rough *= _DAMPED_ROUGHNESS * layers
         terms: dict[str, Any] = {"vertical": VerticalRoughness(len(task), self.size, weight=rough)}
         if task.reference is not None:
             terms["reference"] = Reference(self.start.size, _REFERENCE_WEIGHT)

@@ -25,8 +25,9 @@ _LATERAL_RANGE = (0.03, 30.0)
 # Per layer, since thinner layers need more weight for the same smoothness:
 _WARM_BETA = 0.5  # to go on from models that nearly fit
 _SLACK_BETA = 0.02  # with 30 layers, adjacent ones may then differ by a factor of 3.6
-_OTHER_STARTS = (0.2, 5.0)  # times the best half-space
-_RETRY_ABOVE = 1.3  # times the target RMS
+# Top and bottom of other starts as factors on the best half-space, and above what multiple of
+# the target RMS each is tried. A resistive cover on a conductor is the hardest earth to find.
+_OTHER_STARTS = ((5, 5, 1.3), (100, 0.3, 1.3), (0.2, 0.2, 1.3), (50, 50, 2), (5, 0.03, 2))
 _UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
 _HOPELESS = 3.0  # and one this far from the target, and from the usual station, is left out
 
@@ -40,17 +41,17 @@ def fit_alone(task: Task, thickness: Floats, runner: Runner, title: str = "Inver
     """Invert each station on its own, and those that end badly again from other starts."""
     thickness = np.broadcast_to(thickness, (len(task), thickness.shape[-1]))
 
-    def attempt(part: Task, thickness: Floats, factor: float, title: str) -> Outcome:
-        assembly = Assembly(part, _uniform(part, thickness, factor))
+    def attempt(part: Task, thickness: Floats, title: str, *factors: float) -> Outcome:
+        assembly = Assembly(part, _start(part, thickness, *factors))
         damping = 1.0 if part.settings.method == "marquardt" else 0.0
         rules = [_beta_rule(part.settings)]
         return runner.run(title, assembly, rules, part.settings.max_iterations, damping)
 
-    outcome = attempt(task, thickness, 1.0, title)
-    for factor in _OTHER_STARTS if task.start is None else ():
-        poor = np.flatnonzero(station_rms(task, outcome) > _RETRY_ABOVE)
+    outcome = attempt(task, thickness, title)
+    for *factors, limit in _OTHER_STARTS if task.start is None else ():
+        poor = np.flatnonzero(station_rms(task, outcome) > limit)
         if poor.size:
-            again = attempt(task.subset(poor), thickness[poor], factor, "Trying other starts")
+            again = attempt(task.subset(poor), thickness[poor], "Trying other starts", *factors)
             outcome = outcome.improved(poor, again, again.squares < 0.8 * outcome.squares[poor])
     return outcome
 
@@ -100,7 +101,7 @@ def fit_together(task: Task, thickness: Floats, runner: Runner) -> tuple[Task, O
         some = sample(task, earth)
         lateral, beta, target = _choose_lateral(task.subset(some), earth.at(some), runner)
     if task.start is not None or thickness.size == 0:
-        earth, beta = _uniform(task, earth.thickness, 1.0), None
+        earth, beta = _start(task, earth.thickness), None
     weights = Weights(1.0 if lateral is None else lateral)
     rules = [CoolToTarget(target_rms=target, beta0=beta)]
     assembly = Assembly(task, earth, weights=weights)
@@ -154,8 +155,11 @@ def sharpen(task: Task, smooth: Outcome, weights: Weights, runner: Runner) -> Ou
     return outcome._replace(history=np.vstack([smooth.history, outcome.history[1:]]))
 
 
-def _uniform(task: Task, thickness: Floats, factor: float) -> Earth:
-    start = factor * task.scales.resistivity[:, None] if task.start is None else task.start
+def _start(task: Task, thickness: Floats, top: float = 1.0, bottom: float = 1.0) -> Earth:
+    """The user's start, or the best half-space times factors for shallow and deep layers."""
+    scales, depth = task.scales, np.pad(np.cumsum(thickness, axis=1), ((0, 0), (1, 0)))
+    factor = np.where(depth**2 < (scales.shallow * scales.deep)[:, None], top, bottom)
+    start = factor * scales.resistivity[:, None] if task.start is None else task.start
     return Earth(np.broadcast_to(start, (len(task), thickness.shape[1] + 1)), thickness)
 
 

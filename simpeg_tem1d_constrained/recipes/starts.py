@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 
 _TRIED = np.geomspace(0.01, 1e5, 15)  # Ω·m
 _BETWEEN = 4  # interpolated steps from one of those to the next
+_AS_GOOD = 2.0  # times the least misfit of a half-space
 _GROWTH = 1.13  # of thickness from layer to layer
 _SMOOTH_LAYERS = (20, 40)
 _MOST_SEGMENTS = 10
@@ -63,13 +64,26 @@ def half_space_scales(soundings: Soundings) -> Floats:
         size = np.abs(low) ** (1 - share) * np.abs(high) ** share
         miss = np.abs(np.arcsinh(np.sign(high if share > 0.5 else low) * size / noise) - observed)
         row[:] = [np.bincount(owner, miss * window, count) for window in windows]
-    best, early, late = _TRIED[0] * (_TRIED[1] / _TRIED[0]) ** places[scores.argmin(axis=0)]
+    best, early, late = _TRIED[0] * (_TRIED[1] / _TRIED[0]) ** places[_late_branch(scores)]
     # A part of the curve can also be matched on the wrong branch, decades away.
     early, late = (np.clip(part, best / 30, best * 30) for part in (early, late))
     with np.errstate(invalid="ignore", over="ignore"):
         shallow, deep = np.sqrt(2 * np.exp([first, last]) * [early, late] / mu_0)
         rows = np.c_[best, np.minimum(shallow, deep / 3), deep]
     return np.where(np.isfinite(first)[:, None], rows, np.nan)
+
+
+def _late_branch(scores: Floats) -> NDArray[np.int64]:
+    """Along the first axis, the most resistive local minimum that is about as good as any.
+
+    Each voltage is also given by a very conductive half-space, on its early-time branch. That
+    can match a layered earth slightly better, but is a start from which no inversion returns.
+    """
+    padded = np.pad(scores, ((1, 1), (0, 0), (0, 0)), constant_values=np.inf)
+    dip = (scores <= padded[:-2]) & (scores <= padded[2:])
+    good = dip & (scores <= _AS_GOOD * scores.min(axis=0))
+    good[-1] = scores.argmin(axis=0) == len(scores) - 1  # beyond the noise, the score is level
+    return np.where(good.any(axis=0), len(scores) - 1 - good[::-1].argmax(axis=0), 0)
 
 
 def smooth_thicknesses(scales: Scales, settings: Settings) -> Floats:
