@@ -81,7 +81,7 @@ def faults():
         "ramp": (ramp, lambda v: np.r_[v[2] * 1.8**np.r_[2, 1], v[2:]], {"in ramp": [0, 1]}),
         "saturated": (CENTRAL, lambda v: np.minimum(v, v[3]), {"saturated": [0, 1, 2, 3]}),
         "ringing": (CENTRAL, lambda v: v * ringing, {"ringing": [0, 1, 2, 3]}),
-        "sign": (CENTRAL, lambda v: np.where(gate > 21, -v, v), {"sign reversal": list(range(22, 28))}),
+        "sign": (CENTRAL, lambda v: np.where(gate > 21, -v, v), {"sign reversal": [*gate[22:]]}),
     }  # fmt: skip
 
 
@@ -122,6 +122,13 @@ def test_reversed_polarity_is_named(reread):
     with pytest.warns(tem.DataWarning) as caught:
         reread(data.replace(value=-data.value))
     assert "sign = -1" in str(caught[0].message)
+
+
+def test_a_reviewed_table_is_culled_only_for_a_new_ramp(tmp_path):
+    tem.write_data(noisy(CENTRAL, 0, True), tmp_path, reviewed=True)
+    assert culled(tem.read(tmp_path)) == {}
+    ramp = {"waveform": {"ramp": 1.1e-5, "time_zero": "ramp-start"}}
+    assert culled(tem.read(tmp_path, system=ramp)) == {"in ramp": [0]}
 
 
 def test_culling_is_adjustable_from_the_command_line_even_after_convert(tmp_path):

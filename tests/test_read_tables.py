@@ -15,6 +15,7 @@ from simpeg_tem1d_constrained.io.models_table import read_models
 from simpeg_tem1d_constrained.io.priors_table import read_priors
 
 LOOP = {"loop": {"size": 40}}
+COIL = {"receiver_area": 35}
 ROWS = [line.split(",") for line in table().splitlines()]
 
 
@@ -109,8 +110,8 @@ def test_workbooks_with_a_sheet_of_notes(read, tmp_path):
         ("Time (ms),Value (nV/(A·m²))", 1e3, 1e9, {}),
         ("time [µs],dBdt [nT/s/A]", 1e6, 1e9, {}),
         ("time_us,value (V/Am^4)", 1e6, 1 / AREA, {}),
-        ("time,value", 1e3, 1e6 * 35, {"units": {"time": "ms", "value": "uV/A", "receiver_area": 35}}),
-        ("time,value (mV)", 1, 1e3 * 35 * 8, {"units": {"current": 4, "turns": 2, "receiver_area": 35}}),
+        ("time,value", 1e3, 1e6 * 35, {"units": {"time": "ms", "value": "uV/A", **COIL}}),
+        ("time,value (mV)", 1, 1e3 * 35 * 8, {"units": {"current": 4, "turns": 2, **COIL}}),
         ("time,value (V/A)", 1, AREA, {"receiver": {"coincident": True}}),
         ("time,value", 1, -1, {"units": {"sign": -1}}),
         ("Zeit (ms),U", 1e3, 1, {"columns": {"time": "zeit", "value": "U"}}),
@@ -128,6 +129,25 @@ def test_a_wrong_unit_is_noticed(read, per_second, per_volt):
     with pytest.warns(tem.DataWarning, match="absurd: check the units"):
         data = read("station,time,value\n" + joined(rows))
     assert any("absurd" in text for text in data.assumptions)
+
+
+def test_usual_dummies_and_degrees_for_metres_are_noticed(read):
+    data = read(table().replace(f"{VALUES[7]},{0.05 * VALUES[7]:.4e}", "-9999,-9999"))
+    assert list(data.reason[6:8]) == ["", "missing"] and "-9999 marks" in data.assumptions[0]
+    degrees = table().replace(",25.5,", ",0.001,")
+    with pytest.warns(tem.DataWarning, match="longitude and latitude"):
+        read(degrees)
+    assert np.ptp(read(degrees, crs="EPSG:4326").x) == pytest.approx(109.6, abs=0.1)
+
+
+def test_files_of_format_version_1_open(tmp_path):
+    rows = "station,x,y,channel,time,width,value,error,reason\n'=1,5,6,LM,1e-4,2e-5,4e-6,0.0,\n"
+    save(tmp_path, rows + "'=1,5,6,LM,2e-4,4e-5,1e-6,2e-6,noise\n", "data.csv")
+    head = 'format_version = 1\ncrs = "EPSG:32615"\nassumptions = ["One."]\n'
+    save(tmp_path, head + SYSTEM + "[channels.LM.waveform]\nfrequency = 30.0\n", "system.toml")
+    data = tem.read(tmp_path)
+    assert (data.station[0], data.crs, data.assumptions) == ("=1", "EPSG:32615", ("One.",))
+    assert list(data.reason) == ["", "noise"] and data.systems["LM"].waveform.frequency == 30
 
 
 def test_wide_tables(read):
@@ -321,7 +341,8 @@ def test_models_of_unequal_length_in_any_order(tmp_path):
 
 
 def test_priors(tmp_path):
-    text = "station,parameter,layer,top,bottom,value,std_factor\n007,Depth,2,,,30,\nA,resistivity,,0,9,25,1.2\n"
+    text = "station,parameter,layer,top,bottom,value,std_factor\n"
+    text += "007,Depth,2,,,30,\nA,resistivity,,0,9,25,1.2\n"
     priors = read_priors(save(tmp_path, text))
     assert priors[["station", "parameter", "value", "std_factor"]].to_numpy().tolist() == [
         ["007", "depth", 30, 1], ["A", "resistivity", 25, 1.2]

@@ -19,7 +19,9 @@ def convert(
     soundings = reading.read(inputs)
     if reading.error_floor:  # only a floor that was asked for becomes part of the data
         soundings = soundings.replace(error=soundings.standard_deviation)
-    write_data(soundings, out, overwrite=overwrite, inputs=reading.files(inputs))
+    write_data(
+        soundings, out, overwrite=overwrite, reviewed=reading.cull, inputs=reading.files(inputs)
+    )
     if not quiet:
         typer.echo(
             f"Wrote {out / DATA_FILE} and {out / SYSTEM_FILE}: {len(soundings):,} stations, "

@@ -54,7 +54,7 @@ _Keep = Annotated[
 ]
 _MinSnr = Annotated[
     float | None,
-    _reading(metavar="R", help="Signal-to-noise ratio at which a decay ends.  [default: 2]"),
+    _reading(metavar="R", help="Signal-to-noise ratio at which a decay ends.  [default: 1.5]"),
 ]
 
 

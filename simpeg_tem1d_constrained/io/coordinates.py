@@ -39,8 +39,12 @@ def read_positions(table: NamedTable, length_unit: str | None) -> Columns:
         elif plane[0] in found and geographic[0] in found:
             del found[plane[0]]  # a distance along the line
         for one, other in (plane, plane[::-1], geographic, geographic[::-1]):
-            if one in found and other not in found and one in ("x", "loop_x"):
+            if one in found and other not in found and one == "x":
                 found[other] = found[one] * 0.0  # a profile given by distance alone
+            elif (
+                one in found and other not in found and one in ("loop_x", "loop_y") and "x" in found
+            ):
+                found[other] = found[one] * 0.0 + found[other.removeprefix("loop_")]
             elif one in found and other not in found:
                 raise InputError(f"line {table.header_line}: the column {one} needs {other} too")
             elif one in found and other in table:

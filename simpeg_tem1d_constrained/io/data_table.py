@@ -240,9 +240,10 @@ def write_data(
     folder: str | os.PathLike[str],
     *,
     overwrite: bool = False,
+    reviewed: bool = False,
     inputs: Iterable[str | os.PathLike[str] | None] = (),
 ) -> None:
-    """Write soundings as ``data.csv`` and ``system.toml``, which `read` reads back exactly.
+    """Write soundings as ``data.csv`` and ``system.toml``, with every number exact.
 
     Parameters
     ----------
@@ -253,14 +254,16 @@ def write_data(
         Made if need be. Both files appear, or neither.
     overwrite : bool, default False
         Whether to replace existing files.
+    reviewed : bool, default False
+        Write the ``reason`` column even if it is empty, so that `read` does not cull again.
     inputs : iterable of path, default ()
-        Files that must not be replaced even so.
+        Files that must not be replaced even with `overwrite`.
     """
     with staged(folder, overwrite=overwrite, inputs=inputs) as stage:
-        write_data_files(soundings, stage)
+        write_data_files(soundings, stage, reviewed)
 
 
-def write_data_files(soundings: Soundings, folder: Path) -> None:
+def write_data_files(soundings: Soundings, folder: Path, reviewed: bool = False) -> None:
     """Write the two files straight into an existing folder."""
     data, owner = soundings, soundings.sounding
     columns: dict[str, Any] = {
@@ -282,7 +285,7 @@ def write_data_files(soundings: Soundings, folder: Path) -> None:
     columns["value"] = data.value
     if not np.isnan(data.error).all():
         columns["error"] = np.where(np.isnan(data.value), data.error, np.nan_to_num(data.error))
-    if (~data.used & (data.reason != MISSING)).any():
+    if reviewed or (~data.used & (data.reason != MISSING)).any():
         columns["reason"] = data.reason
     write_csv(pd.DataFrame(columns), folder / DATA_FILE)
     write_system(data, folder / SYSTEM_FILE)

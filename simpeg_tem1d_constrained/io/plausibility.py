@@ -11,6 +11,7 @@ from .reading import Assumption, some
 
 # Ω·m: below the strongest brines, and above what any TEM system can measure.
 _LOWEST, _HIGHEST = 0.05, 5e4
+_LEAST_EXTENT = 0.5  # m
 _LATEST = 5.0  # s
 
 
@@ -56,6 +57,13 @@ def doubts(soundings: Soundings) -> list[Assumption]:
             )
     if soundings.time.max() > _LATEST:
         found.append(f"The gates run to {soundings.time.max():g} s: check the unit of time.")
+    extent = np.nan_to_num(np.fmax.reduce(soundings.x) - np.fmin.reduce(soundings.x))
+    extent += np.nan_to_num(np.fmax.reduce(soundings.y) - np.fmin.reduce(soundings.y))
+    if 0 < extent < _LEAST_EXTENT:
+        found.append(
+            f"All stations lie within {extent:.2g} m. If x and y are longitude and latitude, name "
+            'the columns so, or set crs = "EPSG:4326" in the system file.'
+        )
     in_use = np.bincount(soundings.sounding[soundings.used], minlength=len(soundings))
     reversals = np.bincount(soundings.sounding[soundings.reason == SIGN], minlength=len(soundings))
     if reversals.sum() > 4 * in_use.sum():

@@ -58,7 +58,7 @@ def read(
     keep : sequence of str, default ()
         Culling rules to switch off: ``"blank"``, ``"ramp"``, ``"saturated"``, ``"ringing"``,
         ``"noise"`` or ``"sign"``.
-    min_snr : float, default 2
+    min_snr : float, default 1.5
         A decay ends where it stays below this many times the file's own errors.
 
     Returns
@@ -90,7 +90,9 @@ def read(
     with located(some(paths, 2)):
         crs = project(merged.stations, crs, notes)
         reviewed = merged.gates.pop("reviewed")[np.argsort(merged.gates["sounding"], kind="stable")]
-        soundings = _assembled(merged, systems, user, notes).replace(error_floor=floor, crs=crs)
+        soundings = Soundings(
+            systems, **_arrays(merged, systems, user, notes), error_floor=floor, crs=crs
+        )
         for item in systems.values():
             layout(soundings, item)  # refuses a loop that is impossibly far away
         soundings = culling.cull(soundings, rules, min_snr, reviewed=reviewed)
@@ -143,9 +145,10 @@ def _systems(merged: Merged, user: SystemFile, notes: list[Assumption]) -> dict[
     return systems
 
 
-def _assembled(
+def _arrays(
     merged: Merged, systems: dict[str, System], user: SystemFile, notes: list[Assumption]
-) -> Soundings:
+) -> dict[str, Any]:
+    """The stations and gates as `Soundings` takes them."""
     stations, gates = dict(merged.stations), dict(merged.gates)
     codes, channels = pd.factorize(gates["channel"])
     scale = np.array([systems[name].loop.area for name in channels])[codes]
@@ -169,5 +172,4 @@ def _assembled(
             "is taken to be at the centre. Give loop_x and loop_y with --coordinates."
         )
         notes.append(Assumption(text, warn=True))
-    arguments: dict[str, Any] = {**gates, **stations, "station": names}
-    return Soundings(systems, **arguments)
+    return {**gates, **stations, "station": names}

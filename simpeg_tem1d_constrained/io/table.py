@@ -6,7 +6,8 @@ import itertools
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from operator import methodcaller
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -19,6 +20,9 @@ from .document import Document
 from .numbers import to_float
 
 BLANKS = " "  # as a separator: any run of blanks
+# From pandas 3.1 on, floats are read exactly by default and the option is on its way out.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?')
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
@@ -86,7 +90,7 @@ class Table:
                     na_values=[""],
                     skipinitialspace=True,
                     skip_blank_lines=False,
-                    float_precision="round_trip",
+                    **_EXACT_FLOATS,
                 )
         except (ValueError, OverflowError) as error:
             raise InputError(f"the table cannot be read: {error}") from None
@@ -151,24 +155,31 @@ def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str],
     """The data rows, none wider than the header, and their line numbers."""
     separator, title = header.separator, lines[header.index]
     spaced, filler = separator == BLANKS, f' \t"{separator}-=_'
-    rows, numbers, resume = [], [], 0
-    for index in range(header.index + 1, len(lines)):
+    start = header.index + 1
+    rows = np.array(lines[start:], dtype=object)
+
+    def each(function: Callable[[str], Any], items: Iterable[Any] = rows) -> NDArray[np.int64]:
+        return np.fromiter(map(function, items), np.int64, rows.size)
+
+    # Only the few rows that are out of the ordinary are looked at one by one.
+    counts = (
+        each(len, map(str.split, rows)) if spaced else each(methodcaller("count", separator)) + 1
+    )
+    odd = (counts != width) | (each(methodcaller("count", '"')) % 2 == 1)
+    kept = (rows != title) & (each(len, map(methodcaller("lstrip", filler), rows)) > 0)
+    marked = each(methodcaller("startswith", ("#", "/", " #", " /"))) > 0
+    for row in np.flatnonzero(kept & (odd | marked)).tolist():
+        index = start + row
         line = lines[index]
-        if index < resume or line == title or not line.strip(filler):
-            continue
-        count = len(line.split()) if spaced else line.count(separator) + 1
-        if line[0] in "#/ " and _COMMENT.match(line) and (count != width or line[1] in " #/"):
-            continue
-        if count != width or ('"' in line and line.count('"') % 2):
-            if spaced:
-                cells = _split(line, separator)
-            else:
-                cells, taken = _quoted_cells(lines, index, separator)
-                resume = index + taken
-            line = _refitted(cells, width, separator, index + 1)
-        rows.append(line)
-        numbers.append(index + 1)
-    return rows, np.array(numbers, dtype=np.int64)
+        if _COMMENT.match(line) and (counts[row] != width or line[1:2] in " #/"):
+            kept[row] = False
+        if kept[row] and odd[row]:
+            cells, taken = (
+                (_split(line, BLANKS), 1) if spaced else _quoted_cells(lines, index, separator)
+            )
+            kept[row + 1 : row + taken] = False
+            rows[row] = _refitted(cells, width, separator, index + 1)
+    return rows[kept].tolist(), np.flatnonzero(kept) + start + 1
 
 
 def _quoted_cells(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:

@@ -15,6 +15,8 @@ from .system_file import SystemFile
 
 Floats = NDArray[np.float64]
 _STANDARD = "V/Am2"
+_DUMMIES = (999, 9999, 99999, 999999, 999.25, 999.99, 9999.99, 99999.99, 1e30, 1e32)
+_LARGEST_VALUE = 1.0  # V/(A m²)
 
 
 def in_seconds(table: NamedTable, role: str, settings: SystemFile) -> Floats:
@@ -46,7 +48,7 @@ def normalised(
             unit = _unit_of(table, column, given.get("value"), units.value_unit)
             factor, power = _factor(table, unit or _STANDARD, settings, notes)
             powers.add(power)
-            value[:, k] = _numbers(table, column, settings) * factor
+            value[:, k] = _without_dummies(_numbers(table, column, settings), factor, notes)
             if not error_columns:
                 continue
             own = _unit_of(table, error_columns[k], given.get("error"), _error_unit)
@@ -56,6 +58,7 @@ def normalised(
                 factor, power = _factor(table, own, settings, notes)
                 powers.add(power)
             error[:, k] = _numbers(table, error_columns[k], settings) * factor
+    error[np.isnan(value) & (error < 0)] = np.nan  # the dummy again
     if len(powers) > 1:
         raise InputError("the units of values and errors are not per the same area")
     return value, error, powers.pop()
@@ -64,6 +67,15 @@ def normalised(
 def _numbers(table: NamedTable, column: int, settings: SystemFile) -> Floats:
     numbers = table.numbers(column)
     return np.where(numbers == settings.units.get("missing", np.nan), np.nan, numbers)
+
+
+def _without_dummies(numbers: Floats, factor: Any, notes: list[Assumption]) -> Floats:
+    """`numbers` times `factor`, less the usual marks for no value where they cannot be one."""
+    values = numbers * factor
+    dummy = np.isin(np.abs(numbers), _DUMMIES) & (np.abs(values) > _LARGEST_VALUE)
+    if dummy.any():
+        notes.append(Assumption(f"The value {numbers[dummy][0]:g} marks a missing gate."))
+    return np.where(dummy, np.nan, values)
 
 
 def _error_unit(unit: str) -> Any:

@@ -25,7 +25,7 @@ from .soundings import Soundings
 
 BLANK, SATURATED, NOISE, SIGN = "blank", "saturated", "noise", "sign reversal"
 RULES = ("blank", "ramp", "saturated", "ringing", "noise", "sign")
-DEFAULT_MIN_SNR = 2.0
+DEFAULT_MIN_SNR = 1.5
 
 _LATE_SLOPE = 2.5
 _THIN_SHEET_SLOPE = 4.0
@@ -60,7 +60,7 @@ def cull(
     """Return a copy in which the gates that `rules` find have a reason.
 
     Gates that are `reviewed` have been through culling before. They get back what the rules that
-    are now off took, and are culled again only for a new `min_snr`.
+    are now off took, and are judged again only for a new `min_snr`, or for lying in a new ramp.
     """
     if np.any(reviewed):
         again = set(RULES) - set(rules) | ({"noise"} if min_snr is not None else set())
@@ -69,13 +69,14 @@ def cull(
             restored = reviewed & (soundings.reason == reason)
             soundings = soundings.replace(reason=np.where(restored, "", soundings.reason))
     gates = soundings.used & ~np.isnan(soundings.value)
-    if min_snr is None:
-        gates &= ~np.asarray(reviewed)
+    settled = np.broadcast_to(reviewed, gates.shape) & (min_snr is None)
     if not rules or not gates.any():
         return soundings
     decays = decays_of(soundings, gates)
     limits = _Limits(DEFAULT_MIN_SNR if min_snr is None else min_snr, soundings.error_floor)
     for rule, reason, find in _STEPS:
+        if rule not in ("blank", "ramp") and settled[decays.gate].any():
+            decays = decays[~settled[decays.gate]]
         if rule in rules and len(decays):
             with np.errstate(all="ignore"):
                 bad = find(decays, limits)
