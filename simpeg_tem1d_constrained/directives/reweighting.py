@@ -45,7 +45,9 @@ class Sharpen(UpdateIRLS):
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._state, regularization = state, self.reg.objfcts[0]
-        regularization.irls_threshold = FIRST_THRESHOLD / _THRESHOLD_COOLING ** int(state["rounds"])
+        # Round by round, as SimPEG divides, so that a resumed run agrees to the last bit.
+        cooling = [_THRESHOLD_COOLING] * int(state["rounds"])
+        regularization.irls_threshold = float(np.divide.reduce([FIRST_THRESHOLD, *cooling]))
         regularization.update_weights(state["model"])
 
     def adjust_cooling_schedule(self) -> None:
