@@ -91,7 +91,7 @@ class DataTerm:
         elif not np.isfinite(residual).all():
             raise UnsupportedError("the data hold NaN; leave missing gates out of the survey")
         total: Any = np.bincount(self.block, losses, self.count)
-        squares = trimmed_squares(residual, self.block, self.count) if self._robust else total
+        squares = trimmed_squares(residual, self.block, total) if self._robust else total
         return Fit(predicted, residual, total, squares)
 
     def derivatives(self, model: Floats, fit: Fit) -> tuple[Floats, Any]:

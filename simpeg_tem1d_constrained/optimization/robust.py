@@ -64,10 +64,14 @@ class RobustDataMisfit(L2DataMisfit):
         return 2 * self.simulation.Jtvec(m, self.W.T @ (shares * change), f=f)
 
 
-def trimmed_squares(residual: Floats, sounding: NDArray[np.int64], count: int) -> Floats:
-    """Each sounding's sum of squares, as if its few outliers fitted like its other gates."""
+def trimmed_squares(residual: Floats, sounding: NDArray[np.int64], losses: Floats) -> Floats:
+    """Each sounding's sum of squares, as if its few outliers fitted like its other gates.
+
+    One with many keeps its robust `losses`, so that no single gate steers the choice of beta.
+    """
+    count = losses.size
     inside = np.abs(residual) <= OUTLIER
     gates, kept = np.bincount(sounding, minlength=count), np.bincount(sounding, inside, count)
     trimmed = np.bincount(sounding, inside * residual**2, count) * gates / np.maximum(kept, 1)
     few = kept >= (1 - _MOST_OUTLIERS) * gates
-    return np.where(few, trimmed, np.bincount(sounding, residual**2, count))
+    return np.where(few, trimmed, losses)

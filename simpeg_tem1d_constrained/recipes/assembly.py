@@ -156,6 +156,8 @@ class Assembly:
         if self.layered and task.settings.max_depth:
             index = np.arange(self.start.size).reshape(self.start.shape)[:, self.layers :]
             ceiling = 0.995 * task.settings.max_depth
+            if any(k.parameter != "resistivity" and k.value > ceiling for k in task.known):
+                raise InputError("a prior's depth or thickness reaches beyond max_depth")
             terms.append(Ceiling(self.start.size, index, ceiling, 1.0001))
             total = np.exp(self.start[:, self.layers :]).sum(axis=1, keepdims=True)
             self.start[:, self.layers :] -= np.maximum(np.log(total / (0.95 * ceiling)), 0)

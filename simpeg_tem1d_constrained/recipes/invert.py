@@ -14,7 +14,7 @@ from .assembly import Weights
 from .graph import arrange, neighbour_rule
 from .known import Known
 from .layered import fit_layered
-from .review import appraise, judge, predict
+from .review import appraise, judge, outliers, predict
 from .runner import Outcome, Runner
 from .settings import COUPLED, Settings
 from .starts import Scales, half_space_scales, smooth_thicknesses
@@ -63,7 +63,7 @@ def invert_section(
         iterations=len(outcome.history) - 1,
         seconds=time.perf_counter() - began,
         history=dict(zip(("rms", "beta", "phi_m"), outcome.history.T.copy(), strict=True)),
-        warnings=tuple(verdict.warnings),
+        warnings=(*verdict.warnings, *(outliers(soundings, predicted) if settings.robust else ())),
         **tables,
     )
     section.history["rms"][-1] = section.rms  # with the stations that other starts improved

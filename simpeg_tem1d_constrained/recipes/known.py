@@ -60,7 +60,8 @@ def known_values(table: Any, soundings: Soundings) -> list[Known]:
     for index, name in enumerate(soundings.station):
         stations.setdefault(name, []).append(index)
     folded = {name.casefold(): indices for name, indices in stations.items()}
-    known = []
+    known: list[Known] = []
+    fixed: dict[int, list[Known]] = {}
     for number, row in enumerate(rows, start=1):
         try:
             if not isinstance(row, dict) or set(row) - set(_COLUMNS):
@@ -73,9 +74,27 @@ def known_values(table: Any, soundings: Soundings) -> list[Known]:
             if len(found) != 1:
                 raise InputError(f"there are {len(found) or 'no'} stations named {name!r}")
             known.append(_checked(found[0], given))
+            if known[-1].std_factor == 1 and known[-1].layer is not None:
+                _check_fixed(fixed.setdefault(found[0], []), known[-1])
         except InputError as error:
             raise InputError(f"priors, row {number}: {error}") from None
     return known
+
+
+def _check_fixed(earlier: list[Known], new: Known) -> None:
+    """Add `new` to a station's fixed values, unless no model could hold them all."""
+    earlier.append(new)
+    values = {(item.parameter, item.layer): item.value for item in earlier[::-1]}
+    possible = np.isclose(values[new.parameter, new.layer], new.value)
+    depth, exact = 0.0, True  # the least depth of each interface, and whether it is known
+    for layer in range(1, max(item.layer or 0 for item in earlier) + 1):
+        exact &= ("thickness", layer) in values
+        depth += values.get(("thickness", layer), 0.0)
+        if (given := values.get(("depth", layer))) is not None:
+            possible &= np.isclose(given, depth, rtol=1e-3) if exact else given > depth
+            depth, exact = given, True
+    if not possible:
+        raise InputError(f"this fixed {new.parameter} contradicts the station's other fixed values")
 
 
 def _checked(station: int, row: dict[str, Any]) -> Known:

@@ -9,6 +9,7 @@ from ..appraisal.depth import depth_of_investigation
 from ..appraisal.posterior import posterior_deviations
 from ..directives.reweighting import LAST_THRESHOLD
 from ..kernel.verified import earth_concerns
+from ..optimization.robust import OUTLIER
 from ..survey.plan import plan_soundings
 from ..survey.soundings import Soundings
 from .assembly import Assembly, Weights
@@ -99,6 +100,20 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
     top = np.pad(np.cumsum(outcome.earth.thickness, axis=1), ((0, 0), (1, 0)))
     seen = outcome.earth.resistivity[top <= doi[:, None]]
     return Verdict(converged, flag, notes + task.concerns + earth_concerns(1 / seen))
+
+
+def outliers(soundings: Soundings, predicted: Floats) -> list[str]:
+    """What a robust misfit set aside, since the result's RMS still counts every gate."""
+    used = soundings.used
+    residual = (soundings.value - predicted)[used] / soundings.standard_deviation[used]
+    inside = np.abs(residual) <= OUTLIER
+    if inside.all() or not inside.any():
+        return []
+    rest = np.sqrt(np.mean(residual[inside] ** 2))
+    return [
+        f"{np.sum(~inside):,} of {inside.size:,} gates lie over {OUTLIER:g} errors from the fit "
+        f"and were taken as outliers; the RMS of the rest is {rest:.2f}"
+    ]
 
 
 def _stations(task: Task, mask: NDArray[np.bool_]) -> str:

@@ -51,6 +51,9 @@ class Settings:
         for name, check in _CHECKS.items():
             if getattr(self, name) is not None or name in ("target_rms", "max_iterations"):
                 vars(self)[name] = check(name, getattr(self, name))
+        if self.robust not in (True, False):
+            raise InputError(f"robust must be True or False, not {self.robust!r}")
+        vars(self)["robust"] = bool(self.robust)
         self._check_pairing()
         self._check_layers()
         if self.start is not None and self.bounds is not None:
@@ -144,6 +147,8 @@ def _array(name: str, values: Any, dimensions: int, high: float, zero: bool = Fa
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a list of numbers") from None
+    if array.size == 0 and name != "thicknesses":
+        raise InputError(f"{name} is empty")
     if array.ndim > dimensions:
         raise InputError(f"{name} has too many dimensions: {array.shape}")
     for extreme in (array.min(), array.max()) if array.size else ():

@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 
 _SCOUT_LAYERS = 15
 _LATERAL_RANGE = (0.03, 30.0)
+_MOST_SHARP_LATERAL = 5.0  # dearer lateral jumps turn a dipping layer into level slabs
 # Per layer, since thinner layers need more weight for the same smoothness:
 _WARM_BETA = 0.5  # to go on from models that nearly fit
 _SLACK_BETA = 0.02  # with 30 layers, adjacent ones may then differ by a factor of 3.6
@@ -100,6 +101,8 @@ def fit_together(task: Task, thickness: Floats, runner: Runner) -> tuple[Task, O
     if lateral is None and thickness.size:
         some = sample(task, earth)
         lateral, beta, target = _choose_lateral(task.subset(some), earth.at(some), runner)
+        if task.settings.model == "sharp":
+            lateral = min(lateral, _MOST_SHARP_LATERAL)
     if task.start is not None or thickness.size == 0:
         earth, beta = _start(task, earth.thickness), None
     weights = Weights(1.0 if lateral is None else lateral)

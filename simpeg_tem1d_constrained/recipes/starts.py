@@ -92,6 +92,8 @@ def smooth_thicknesses(scales: Scales, settings: Settings) -> Floats:
         return settings.thicknesses
     depth = settings.max_depth or float(f"{np.quantile(scales.deep, 0.7):.2g}")
     first = float(np.clip(0.1 * np.median(scales.shallow), depth / 600, depth / 100))
+    if settings.max_depth and settings.layers:
+        first = depth / 150  # the same options then give the same layers for any data
     layers = settings.layers or int(
         np.clip(1 + np.log1p(depth / first * (_GROWTH - 1)) / np.log(_GROWTH), *_SMOOTH_LAYERS)
     )
