@@ -9,7 +9,7 @@ from ..survey.plan import label_codes, plan_soundings
 from ..survey.soundings import Soundings
 from .workers import Workers
 
-_LARGEST_PARTITION = 4096  # stations; about 100 MB on a worker, and a second of kernel time
+_LARGEST_PARTITION = 16_384  # stations; each task costs the scheduler a few milliseconds
 
 
 class SpreadPlan:

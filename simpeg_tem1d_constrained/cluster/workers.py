@@ -23,7 +23,7 @@ _PACKAGE = __name__.partition(".")[0]
 _PATIENCE = 5.0  # s for the scheduler, and then a first worker, to answer
 _DESERTED = 300.0  # s for which a run waits when all its workers are gone
 _POLL = 2.0  # s
-_BATCH = 16  # tasks in one message to the scheduler
+_BATCH = 8  # tasks in one message to the scheduler
 
 
 def _distributed() -> Any:
@@ -129,7 +129,8 @@ class Workers:
         staffed = time.monotonic()
         while True:
             try:
-                _distributed().wait(futures, timeout=_POLL)
+                with self._client.as_current():
+                    _distributed().wait(futures, timeout=_POLL)
                 return
             except TimeoutError:
                 if self._client.nthreads():
