@@ -12,6 +12,7 @@ from scipy import sparse
 from small_surveys import assert_same, basin
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.appraisal import posterior
 from simpeg_tem1d_constrained.cluster import workers
 from simpeg_tem1d_constrained.cluster.engine import SpreadEngine
 from simpeg_tem1d_constrained.cluster.plan import SpreadPlan
@@ -96,16 +97,17 @@ def test_partitions_do_the_arithmetic_of_one_process(client, count):
 @pytest.mark.parametrize(
     "options",
     [
-        {"method": "sci", "model": "layered", "layers": 3, "max_iterations": 3},
-        {"method": "minimum-structure", "layers": 8},
+        {"method": "wlci", "layers": 3, "max_iterations": 3},
+        {"method": "minimum-structure", "layers": 8, "max_iterations": 9},
     ],
     ids=["layered", "independent"],
 )
 def test_a_cluster_gives_the_result_of_one_process(client, soundings, options, monkeypatch):
     monkeypatch.setattr(runner, "_CHUNK", 12)
+    expected = tem.invert(soundings, **options)
+    monkeypatch.setattr(posterior, "_RUN", 7)  # so that runs cross partitions
     with distributed.get_task_stream(client) as stream:
-        result = tem.invert(soundings, client=client, **options)
-    assert_same(result, tem.invert(soundings, **options), rtol=1e-7)
+        assert_same(tem.invert(soundings, client=client, **options), expected, rtol=1e-7)
     kernels = {task["worker"] for task in stream.data if task["key"].startswith("tem1d_update")}
     assert len(kernels) == 2
 
@@ -122,7 +124,7 @@ def test_the_command_takes_a_scheduler(client, data, tmp_path, monkeypatch):
 
 
 def test_a_killed_worker_costs_only_time_and_sci_has_no_seams(client, soundings):
-    options, killed = {"method": "sci", "layers": 8}, []
+    options, killed = {"method": "sci", "layers": 8, "max_iterations": 3}, []
 
     def kill_a_worker(text):
         if text.startswith("Inverting: iteration 1,"):

@@ -1,5 +1,8 @@
 """Linearised posterior standard deviations, with the couplings counted."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +15,7 @@ Floats = NDArray[np.float64]
 VAGUE = 12 / np.log(1e5) ** 2
 SAMPLES = 40
 _MOST_WORK = 1e11  # operations that an exact inverse of a wide survey may take
+_RUN = 2048  # soundings that are inverted exactly at once, unless couplings join more
 _SAMPLE_RTOL = 0.03
 
 
@@ -25,24 +29,53 @@ def posterior_deviations(
     """
     slabs = Slabs(problem.joined, problem.size)
     exact = slabs.reach <= 2 or slabs.work <= _MOST_WORK
-    variances = (_exact if exact else _sampled)(problem, linear, fixed, combinations, slabs)
+    variances = (_exact if exact else _sampled)(problem, linear, fixed, combinations)
     own, combined = (np.sqrt(np.maximum(part, 0)) for part in variances)
     return np.where(fixed.reshape(own.shape), 0.0, own), combined, exact
 
 
 def _exact(
-    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats, slabs: Slabs
+    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats
 ) -> tuple[Floats, Floats]:
-    penalty = problem.penalty(linear, problem.beta)
-    diagonal = linear.gram.diagonal() + penalty.diagonal() + VAGUE
-    matrix = slabs.arrange(penalty, linear.gram.array)
+    penalty, runs = problem.penalty(linear, problem.beta), _separate_runs(problem.joined)
+    spans = [slice(run.start * problem.size, run.stop * problem.size) for run in runs]
+    own, combined = zip(
+        *linear.gram.map_runs(
+            _exact_run,
+            runs,
+            (problem.joined[run, run] for run in runs),
+            (penalty[span, span] for span in spans),
+            (fixed[span] for span in spans),
+            (rows[run] for run in runs),
+        ),
+        strict=True,
+    )
+    return np.concatenate(own), np.concatenate(combined)
+
+
+def _separate_runs(joined: Any) -> list[slice]:
+    """Runs of consecutive soundings that no coupling leaves."""
+    pairs, count = joined.tocoo(), joined.shape[0]
+    farthest = np.arange(count)
+    np.maximum.at(farthest, pairs.row, pairs.col)
+    gaps = 1 + np.flatnonzero(np.maximum.accumulate(farthest) == np.arange(count))
+    ends = gaps[np.searchsorted(gaps, np.arange(_RUN, count, _RUN))]
+    return [slice(*run) for run in pairwise(np.unique([0, *ends, count]).tolist())]
+
+
+def _exact_run(
+    gram: Floats, joined: Any, penalty: Any, fixed: NDArray[np.bool_], rows: Floats
+) -> tuple[Floats, Floats]:
+    slabs = Slabs(joined, gram.shape[1])
+    diagonal = np.einsum("nii->ni", gram).ravel() + penalty.diagonal() + VAGUE
+    matrix = slabs.arrange(penalty, gram)
     slabs.eliminate(matrix, 2 * VAGUE + np.where(fixed, 1e12, 1e-13) * diagonal)
     blocks = slabs.inverse_blocks(matrix)  # half the covariance, as Hessians carry a factor 2
     return 2 * np.einsum("nii->ni", blocks), 2 * np.einsum("nki,nij,nkj->nk", rows, blocks, rows)
 
 
 def _sampled(
-    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats, slabs: Slabs
+    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats
 ) -> tuple[Floats, Floats]:
     random = np.random.default_rng(0)
     normal = problem.normal(linear, problem.beta, 2 * VAGUE, fixed)

@@ -37,6 +37,16 @@ class SpreadBlocks:
         parts = self.plan.by_station(vector)
         return np.concatenate(self.plan.workers.ask(Blocks.times, self.handles, parts))
 
+    def map_runs(self, function: Any, runs: list[slice], *columns: Any) -> list[Any]:
+        """As `Blocks.map_runs`; a run that crosses partitions is gathered on one worker."""
+        workers, span, pieces = self.plan.workers, self.plan.span, []
+        for run in runs:
+            firsts = range(run.start - run.start % span, run.stop, span)
+            handles = [self.handles[first // span] for first in firsts]
+            inside = [slice(max(run.start - first, 0), run.stop - first) for first in firsts]
+            pieces.append(workers.hold(_array, handles, inside))
+        return workers.ask(_on_run, [function] * len(runs), pieces, *map(list, columns))
+
     def preconditioner(self, penalty: Any, extra: Floats, coupled: bool) -> "SpreadMultilevel":
         """An approximate inverse of these blocks plus CSR `penalty` plus ``diag(extra)``."""
         return SpreadMultilevel(self, penalty, extra, coupled)
@@ -112,5 +122,9 @@ def _solve(lower: _Lower, part: Floats) -> Floats:
     return lower.inverse.solve(part.ravel()).reshape(part.shape)
 
 
-def _array(blocks: Blocks) -> Floats:
-    return blocks.array
+def _array(blocks: Blocks, some: slice = slice(None)) -> Floats:
+    return blocks.array[some]
+
+
+def _on_run(function: Any, pieces: list[Floats], *arguments: Any) -> Any:
+    return function(np.concatenate(pieces), *arguments)

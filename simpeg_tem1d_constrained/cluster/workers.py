@@ -61,7 +61,7 @@ class Workers:
     """The workers behind a ``distributed.Client``.
 
     In `ask` and `hold`, each of the `columns` has one argument per task. That may be a handle
-    from `hold`, and the task then goes to the worker that has its value.
+    from `hold`, or a list of them, and the task then goes to the worker that has the values.
     """
 
     def __init__(self, client: Any) -> None:
@@ -169,6 +169,8 @@ class _Call:
 
 
 def _opened(argument: Any) -> Any:
+    if isinstance(argument, list):
+        return list(map(_opened, argument))
     if isinstance(argument, np.ndarray):  # it may arrive read-only, which numba would compile for
         return np.require(argument, requirements="CAW")
     return argument.value if isinstance(argument, _Held) else argument

@@ -32,6 +32,10 @@ class Blocks:
         _over_blocks(_multiply, self.array, vector.reshape(out.shape), out)
         return out.ravel()
 
+    def map_runs(self, function: Any, runs: list[slice], *columns: Any) -> list[Any]:
+        """Call `function` with the array of each run of blocks, and its item of each column."""
+        return list(map(function, (self.array[run] for run in runs), *columns))
+
     def preconditioner(self, penalty: Any, extra: Floats, coupled: bool) -> "Multilevel":
         """An approximate inverse of these blocks plus CSR `penalty` plus ``diag(extra)``.
 
