@@ -1,4 +1,4 @@
-"""Small noisy surveys for tests of how an inversion is run."""
+"""Small noisy surveys, and a cluster, for tests of how an inversion is run."""
 
 import numpy as np
 
@@ -40,3 +40,19 @@ def assert_same(result, expected, rtol):
     assert result.settings == expected.settings
     assert result.warnings == expected.warnings
     assert list(result.flag) == list(expected.flag)
+
+
+def local_cluster(count):
+    """Worker processes that listen on loopback only, with no dashboard."""
+    import distributed
+
+    return distributed.LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    )

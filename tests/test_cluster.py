@@ -9,7 +9,7 @@ import psutil
 import pytest
 from command import run
 from scipy import sparse
-from small_surveys import assert_same, basin
+from small_surveys import assert_same, basin, local_cluster
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.appraisal import posterior
@@ -24,23 +24,7 @@ from simpeg_tem1d_constrained.simulation.engine import Engine
 from simpeg_tem1d_constrained.survey.plan import plan_soundings
 
 distributed = pytest.importorskip("distributed")
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning"),
-    pytest.mark.filterwarnings("ignore:Port 8787 is already in use"),
-]
-
-
-def local_cluster(count):
-    return distributed.LocalCluster(
-        n_workers=count,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    )
+pytestmark = pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning")
 
 
 @pytest.fixture(scope="module")

@@ -172,5 +172,5 @@ def _opened(argument: Any) -> Any:
     if isinstance(argument, list):
         return list(map(_opened, argument))
     if isinstance(argument, np.ndarray):  # it may arrive read-only, which numba would compile for
-        return np.require(argument, requirements="CAW")
+        return np.require(argument, requirements=["C", "A", "W"])
     return argument.value if isinstance(argument, _Held) else argument

@@ -90,7 +90,8 @@ class Runner:
         for done in range(0, len(chunks), at_once):
             self.report(title + (f": {done / len(chunks):.0%}" if done else ""))
             batch = chunks[done : done + at_once]
-            columns = [[whole[some] for some in batch] for whole in (soundings, *tables)]
+            wholes: list[Any] = [soundings, *tables]
+            columns = [[whole[some] for some in batch] for whole in wholes]
             results += (self.workers.ask if self.workers else map)(function, *columns)
         return np.concatenate(results)
 
