@@ -67,7 +67,7 @@ def _basis_transform(order: int, step: float, products: NDArray[np.int64]) -> Fl
     fine_step = step / _FINER
     k = 2 * np.pi * np.fft.fftfreq(size, fine_step)
     nyquist = np.pi / step
-    window = special.erfc((np.abs(k) - nyquist) / (nyquist / 5.5)) / 2
+    window = special.erfc((np.abs(k) - nyquist) / (nyquist / 6.2)) / 2
     phase = k * np.log(2) + 2 * special.loggamma((order + 1 + 1j * k) / 2).imag
     table = np.fft.fft(window * np.exp(1j * phase)).real * _FINER / size
     steps = np.arange(products.min(), products.max() + 1)

@@ -12,6 +12,7 @@ from scipy.constants import mu_0
 from . import recursion
 from .compiling import run_all, spans
 from .hankel import hankel
+from .lane_math import WIDTH
 from .lanes import pack
 from .space_weights import Source, space_weights
 from .time_weights import Pulse, time_weights
@@ -23,6 +24,7 @@ Indices = NDArray[np.int64]
 # Wild trial models of a line search are held to these, so that results stay finite.
 _CONDUCTIVITIES = (1e-12, 1e8)  # S/m
 _THICKNESSES = (0.0, 1e7)  # m
+_MEMORY = 8.0  # a node s shapes lags up to this many times 1 / |s|
 _GRAIN = 200  # curves times layers that make a thread worth starting
 
 
@@ -52,7 +54,8 @@ class Batch(NamedTuple):
     nodes: Floats
     time_weights: Floats
     earliest: float
-    latest: float
+    block_lags: Floats  # per block of nodes, the longest lag that it or a later one shapes
+    density: float
     space_weights: Floats  # one row per distinct geometry
     reach: Floats  # per geometry, from the receiver to the farthest wire
     sounding: Indices
@@ -184,6 +187,7 @@ def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
                 curves.source, distinct[:, :2], distinct[:, 2:], hankel(density)
             )
         order = np.argsort(curves.curve, kind="stable")
+        slowest = np.minimum.accumulate(np.abs(timing.nodes)[::-1])[::-1]
         primary = np.empty(0)
         if timing.lingering.any():
             field = _primary_field(
@@ -195,7 +199,8 @@ def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
                 nodes=pack(timing.nodes),
                 time_weights=pack(timing.weights).ravel(),
                 earliest=timing.earliest,
-                latest=timing.latest,
+                block_lags=np.minimum(timing.latest, _MEMORY / slowest[::WIDTH]),
+                density=float(density),
                 space_weights=known[key],
                 reach=np.hypot(*distinct[:, :2].T) + curves.source.extent,
                 sounding=np.array(curves.sounding, dtype=np.int64),

@@ -23,12 +23,13 @@ from .lanes import root_and_reciprocal as root
 
 VALUES, CONDUCTIVITY, THICKNESS = 0, 1, 2  # how much to compute; each includes those before
 
+# Three shortcuts, each about 1e-4 in error at density 1, and far less at higher densities.
 # Layers are skipped once the way down to them and back has cost this many e-foldings.
-_INVISIBLE = 24.0
+_INVISIBLE = 20.0
 # A wavenumber is skipped once its slowest decay has run this many e-foldings by the first gate.
-_DECAYED = 20.0
+_DECAYED = 15.0
 # Below this fraction of one over the largest length in play, r + 1 grows as the wavenumber.
-_LINEAR = 0.03
+_LINEAR = 0.11
 _RESCALE_EVERY = 12  # layers; stacks of high contrast would overflow otherwise
 
 # What is kept of each layer between the sweeps.
@@ -44,20 +45,28 @@ def _aligned(count: int) -> Any:
 
 
 @compiled
-def _wavenumber_limits(sigma: Any, thickness: Any, earliest: float, latest: float) -> Any:
-    """Depth of diffusion by the latest lag in m, and the last wavenumber to count in 1/m."""
-    top, conductance, depth, highest = 0.0, 0.0, 0.0, 0.0
+def _highest_wavenumber(sigma: Any, thickness: Any, earliest: float, density: float) -> float:
+    """The last wavenumber, in 1/m, that any layer still sends to the surface at lag `earliest`."""
+    top, highest = 0.0, 0.0
     for layer in range(sigma.size):
-        decayed = math.sqrt(_DECAYED * mu_0 * sigma[layer] / earliest)
-        highest = max(highest, min(decayed, _INVISIBLE / (2 * top)))
-        if mu_0 * conductance * top < latest:
-            # Solve mu0 * (conductance down to depth) * depth = latest within this layer.
-            half = 0.5 * (top - conductance / sigma[layer])
-            depth = half + math.sqrt(half * half + latest / (mu_0 * sigma[layer]))
+        decayed = math.sqrt(density * _DECAYED * mu_0 * sigma[layer] / earliest)
+        highest = max(highest, min(decayed, density * _INVISIBLE / (2 * top)))
         if layer < thickness.size:
             top += thickness[layer]
-            conductance += sigma[layer] * thickness[layer]
-    return depth, highest
+    return highest
+
+
+@compiled
+def _diffusion_depth(sigma: Any, thickness: Any, time: float) -> float:
+    """The depth in m at which ``mu0 * (conductance above) * depth`` equals `time`."""
+    top, conductance, layer = 0.0, 0.0, 0
+    while layer < thickness.size:
+        base, below = top + thickness[layer], conductance + sigma[layer] * thickness[layer]
+        if mu_0 * below * base >= time:
+            break
+        top, conductance, layer = base, below, layer + 1
+    half = 0.5 * (top - conductance / sigma[layer])
+    return half + math.sqrt(half * half + time / (mu_0 * sigma[layer]))
 
 
 @compiled
@@ -68,6 +77,7 @@ def _sum_over_wavenumbers(
     weights: Any,
     sigma: Any,
     thickness: Any,
+    invisible: float,
     wanted: int,
     work: Any,
     sums: Any,
@@ -96,7 +106,7 @@ def _sum_over_wavenumbers(
         while deepest < layers - 1:
             step = u * (-2 * thickness[deepest])
             exponent = exponent + step
-            if not any_real_above(exponent, -_INVISIBLE):
+            if not any_real_above(exponent, -invisible):
                 break
             store(work, _SLOTS * deepest + _ROOT, u)
             store(work, _SLOTS * deepest + _OVER_ROOT, over_u)
@@ -170,33 +180,33 @@ def respond(
     work, sums = _aligned(_SLOTS * layers), _aligned(blocks * 2 * layers)
     weights = np.empty(wavenumbers.size)
     entries = 1 + jacobian.shape[1] if wanted else 1
-    visited = 0
+    visited, invisible = 0, batch.density * _INVISIBLE
     for curve in range(first, last):
         sigma, thick = conductivity[batch.sounding[curve]], thickness[batch.sounding[curve]]
         geometry, height = batch.geometry[curve], batch.height[curve]
-        depth, highest = _wavenumber_limits(sigma, thick, batch.earliest, batch.latest)
-        highest = min(highest, _INVISIBLE / height)
-        lowest = _LINEAR / max(depth, height, batch.reach[geometry])
-
-        start, stop = 0, 0
-        while stop < wavenumbers.size and (stop < start + 2 or wavenumbers[stop] <= highest):
+        highest = _highest_wavenumber(sigma, thick, batch.earliest, batch.density)
+        highest = min(highest, invisible / height)
+        stop = 0
+        while stop < wavenumbers.size and (stop < 2 or wavenumbers[stop] <= highest):
             weights[stop] = batch.space_weights[geometry, stop]
             if height > 0:
                 weights[stop] *= math.exp(-wavenumbers[stop] * height)
-            if wavenumbers[stop] <= lowest:
-                start = stop
             stop += 1
-        # The lowest wavenumber kept stands in for those below it.
-        constant = 0.0
-        for index in range(start):
-            share = weights[index] * wavenumbers[index] / wavenumbers[start]
-            weights[start] += share
-            constant += share - weights[index]
 
+        start, constant = 0, 0.0
         for block in range(blocks):
+            # Faster nodes reach less deep, so their sums may begin at higher wavenumbers.
+            depth = _diffusion_depth(sigma, thick, batch.block_lags[block])
+            lowest = _LINEAR / batch.density**2 / max(depth, height, batch.reach[geometry])
+            while start + 2 < stop and wavenumbers[start + 1] <= lowest:
+                # The lowest wavenumber kept stands in for those below it.
+                share = weights[start] * wavenumbers[start] / wavenumbers[start + 1]
+                constant += share - weights[start]
+                start += 1
+                weights[start] += share
             visited += WIDTH * _sum_over_wavenumbers(
                 batch.nodes, block, wavenumbers[start:stop], weights[start:stop],
-                sigma, thick, wanted, work, sums,
+                sigma, thick, invisible, wanted, work, sums,
             )  # fmt: skip
             store(sums, block * 2 * layers, load(sums, block * 2 * layers) + constant)
 
