@@ -42,10 +42,10 @@ def test_every_format_as_windows_saves_it(read, name):
     assert_same(read(text, system), read(resaved, system, "utf-16"))
 
 
-@pytest.mark.parametrize("name", ["temfast", "zonge"])
+@pytest.mark.parametrize("name", ["temfast", "zonge", "usf", "aarhusinv"])
 def test_decimal_commas_in_instrument_files(read, name):
     text = FORMATS[name][0]
-    assert_same(read(text), read(text.replace(".", ",")))
+    assert_same(read(text), read(text.replace(",", ";").replace(".", ",")))
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -218,6 +218,13 @@ def test_usf_system_position_and_flags(read):
     assert data.crs == "EPSG:32633"
     assert_allclose([data.x[0], data.y[0], data.elevation[0]], [5e5, 0, 120], atol=1e-6)
     assert list(data.reason) == ["flagged in the file", *[""] * 6, "missing"]
+
+
+def test_usf_that_is_cut_short_or_ambiguous(read):
+    with pytest.warns(tem.DataWarning, match="fewer gates than POINTS"):
+        read(files.usf(files.usf_sounding(POINTS=20)))
+    with pytest.raises(tem.InputError, match="LOOP_SIZE is ambiguous"):
+        read(files.usf(files.usf_sounding(LOOP_SIZE="40,40")).replace(".", ","))
 
 
 def test_zonge(read, tmp_path):

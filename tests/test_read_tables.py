@@ -48,6 +48,13 @@ SAVED = {
     "old mac": table().replace("\n", "\r"),
     "semicolons and decimal commas": table().replace(",", ";").replace(".", ","),
     "quoted decimal commas": joined([f'"{c.replace(".", ",")}"' for c in row] for row in ROWS),
+    "captions": table().replace("\n007", "\nSecond day,,,,,\n007", 1) + "End of data\n",
+    "milliseconds": joined(
+        [
+            ["station,x,y,time_ms,value,error"],
+            *([*r[:3], f"{float(r[3]) * 1e3:g}", *r[4:]] for r in ROWS[1:]),
+        ]
+    ),
     "tabs": table().replace(",", "\t"),
     "aligned": joined([[f"{cell:>14}" for cell in row] for row in ROWS], " "),
     "upper case": table().upper(),
@@ -168,6 +175,12 @@ def test_wide_tables(read):
     assert_allclose(mapped.value, np.where(np.arange(16) == 7, np.nan, expected))
     assert_allclose([mapped.error[8:], mapped.width[8:]], [0.1 * VALUES, 0.1 * TIMES])
     assert mapped.reason[7] == "missing"
+
+    text = joined([["station", *names], *([*row, *0.1 * VALUES] for row in values)])
+    numbered = read(text, gates={"times": list(TIMES)})
+    assert_allclose([numbered.value, numbered.error], [expected, np.tile(0.1 * VALUES, 2)])
+    with pytest.raises(tem.InputError, match=r"not times; give them under \[gates\]"):
+        read(text)
 
     turned = read(
         joined([["time", "A", "B"], *zip(TIMES, VALUES, 2 * VALUES, strict=True)]),

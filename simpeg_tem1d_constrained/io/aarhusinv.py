@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..survey.system import Loop
 from .document import Document, located
 from .gex import low_passes
-from .numbers import NUMBER, number, numbers
+from .numbers import NUMBER, number, numbers, with_decimal_points
 from .reading import FRONT_GATE, Assumption, Parts, Reading
 
 _RECTANGLE, _CIRCLES, _COINCIDENT, _POLYGONS = 7, (12, 13), 14, (72, 73)
@@ -52,7 +52,7 @@ def read(document: Document) -> list[Reading]:
     found = _START.search(document.head)
     before = document.head[: found.start() if found else 0]
     label = {key.lower(): text.strip() for key, text in re.findall(r"(\w+)=([^;\n]*)", before)}
-    lines = _Lines(document.lines, before.count("\n"))
+    lines = _Lines(with_decimal_points(document.text), before.count("\n"))
     source, component = lines.take("the source type", 2)[:2]
     if component != 3:
         raise lines.refuse("only the z component (3) is read from AarhusInv files")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .document import Document, located
-from .numbers import numbers
+from .numbers import numbers, with_decimal_points
 from .reading import Parts
 
 
@@ -65,7 +65,7 @@ def read_gex(document: Document) -> Geometry:
     """Read the channels of a GEX file."""
     sections: dict[str, _Section] = {}
     section = _Section()
-    for index, line in enumerate(document.lines, 1):
+    for index, line in enumerate(with_decimal_points(document.text), 1):
         line = line.split("/")[0].strip()
         if title := re.fullmatch(r"\[(.*)\]", line):
             section = sections.setdefault(title[1].lower().replace(" ", ""), _Section())

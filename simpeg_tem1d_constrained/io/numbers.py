@@ -49,6 +49,16 @@ def numbers(text: str, what: str, count: int | None = None) -> list[float]:
     return values
 
 
+def has_decimal_commas(text: str) -> bool:
+    """Whether the numbers with exponents in `text` have commas for their decimal marks."""
+    return bool(re.search(r"\d,\d+[eEdD][+-]", text)) and not re.search(r"\d\.\d*[eEdD][+-]", text)
+
+
+def with_decimal_points(text: str) -> list[str]:
+    """The lines of an instrument's file in which commas may also part the numbers."""
+    return (re.sub(r"(?<=\d),(?=\d)", ".", text) if has_decimal_commas(text) else text).split("\n")
+
+
 def words(text: str) -> list[str]:
     """Split at blanks, commas and semicolons."""
     return text.replace(",", " ").replace(";", " ").split()

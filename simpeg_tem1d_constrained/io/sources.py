@@ -8,10 +8,11 @@ from typing import Any
 
 from ..errors import InputError
 from . import aarhusinv, gex, temfast, usf, workbench, zonge
-from .data_table import SYSTEM_FILE, read_data_table
+from .data_table import SYSTEM_FILE
 from .document import Document, NotDataError, located, open_documents
 from .reading import Assumption, Reading, some
 from .system_file import SystemFile, load_system
+from .table_reader import read_data_table
 
 _INSTRUMENTS = (temfast, usf, zonge, aarhusinv)
 # Files that go with data, or that this package wrote beside them.

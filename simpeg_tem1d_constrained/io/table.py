@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .. import limits
 from ..errors import InputError
 from .csv_out import restore_text
 from .document import Document
@@ -23,9 +24,11 @@ BLANKS = " "  # as a separator: any run of blanks
 # From pandas 3.1 on, floats are read exactly by default and the option is on its way out.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+_MAX_COLUMNS = 3 * limits.MAX_GATES
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?')
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_CAPTION = re.compile(r"\s*[^\W\d]{2}")
 _COMMENT = re.compile(r"\s*(#(?!\d)|//)")
 
 
@@ -45,8 +48,8 @@ def find_header(document: Document, score: Callable[[list[str]], float]) -> Head
             continue
         for separator in _SEPARATORS:
             names = _split(line.lstrip("#/% ").rstrip(), separator)
-            # Among equals, prefer the real separator to blanks inside the names.
-            if (found := score(names)) > best_score:
+            # Among equals, the real separator wins over blanks inside the names.
+            if len(names) <= _MAX_COLUMNS and (found := score(names)) > best_score:
                 best, best_score = Header(index, separator, names), found
     return best
 
@@ -168,6 +171,10 @@ def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str],
     odd = (counts != width) | (each(methodcaller("count", '"')) % 2 == 1)
     kept = (rows != title) & (each(len, map(methodcaller("lstrip", filler), rows)) > 0)
     marked = each(methodcaller("startswith", ("#", "/", " #", " /"))) > 0
+    if width > 2 and not spaced:  # a caption fills only the first cell
+        trimmed = map(methodcaller("rstrip", separator), rows)
+        for row in np.flatnonzero(each(methodcaller("count", separator), trimmed) == 0).tolist():
+            kept[row] &= not _CAPTION.match(rows[row])
     for row in np.flatnonzero(kept & (odd | marked)).tolist():
         index = start + row
         line = lines[index]

@@ -10,6 +10,7 @@ from ..survey.culling import BLANK, SATURATED
 from .document import Document, located
 from .numbers import NUMBER, number
 from .reading import CLOCK_KEYS, RAMP_KEYS, Assumption, Parts, Reading
+from .units import to_seconds
 
 _START = re.compile(r'^[\s"]*TEM-?FAST\s*48', re.I | re.M)
 _GAP = r'[\s";=:]*'
@@ -77,7 +78,7 @@ def _block(document: Document, start: int, stop: int) -> Reading:
     coincident = transmitter == receiver
     scale = turns**2 * (1.0 if coincident else receiver**2)
     gates = {
-        "time": time / 1e6,
+        "time": to_seconds(time, "us"),
         "value": value / scale,
         "error": error / scale,
         "area_power": -int(coincident),

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -50,8 +52,12 @@ def is_time(unit: str) -> bool:
 
 
 def to_seconds(times: Any, unit: str) -> Any:
-    """`times` in s; dividing by a whole number rounds once, so 20 µs is 2e-5 s exactly."""
-    return times / round(1 / seconds(unit))
+    """`times` in s, as the very floats that they would be if typed in s."""
+    if (factor := seconds(unit)) == 1:
+        return times
+    distinct, index = np.unique(times, return_inverse=True)
+    scaled = np.array([float(f"{time * factor:.15g}") for time in distinct.tolist()])
+    return scaled[index] if np.ndim(times) else scaled.item()
 
 
 def metres(unit: str) -> float:
@@ -63,7 +69,8 @@ def metres(unit: str) -> float:
 
 def value_unit(unit: str) -> ValueUnit:
     """Understand a unit such as ``uV/A``, ``nV/(A m²)``, ``V/Am^4``, ``nT/s`` or ``pT/A``."""
-    text = re.sub(r"amp(ere)?s?", "a", plain(unit)).replace("volts", "v").replace("volt", "v")
+    text = re.sub(r"amp(ere)?s?", "a", plain(unit))
+    text = re.sub("volts?", "v", text).replace("_per_", "/").replace("per", "/")
     found = re.fullmatch(r"([munpf]?)([vt])((?:[/_.-]?(?:a|s|m2|m4)){0,4})", text)
     if found:
         below = re.findall(r"a|s|m2|m4", found[3])

@@ -1,8 +1,6 @@
 """Universal Sounding Format, as terraTEM, WalkTEM and sTEM write it."""
 
 import re
-from collections import ChainMap
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,7 @@ from ..errors import InputError
 from . import units
 from .document import Document, located
 from .gex import low_passes
-from .numbers import number, numbers, words
+from .numbers import has_decimal_commas, with_decimal_points, words
 from .reading import (
     CLOCK_KEYS,
     FRONT_GATE,
@@ -23,27 +21,11 @@ from .reading import (
     concatenated,
     stack_repeats,
 )
+from .usf_sweeps import Sweep, parse_sweeps, sweep_columns
 
-_KEY = re.compile(r"(/+)\s*(\w+)\s*(?:[:=](.*))?")
-_SOUNDING_KEYS = ("ARRAY", "SOUNDING_NAME", "SOUNDING_NUMBER", "LOCATION", "SWEEPS")
 # WalkTEM's turn-off in s in a 40 m square, below and above 3 A.
 _WALKTEM_RAMPS, _WALKTEM_SIDE = (4e-6, 5.6e-6), 40.0
 _BEFORE_FRONT_GATE = "before the front gate"
-
-
-@dataclass
-class _Sweep:
-    line: int
-    keys: ChainMap[str, str]  # its own, then the sounding's, then the file's
-    names: list[str] = field(default_factory=list)
-    rows: list[tuple[int, str]] = field(default_factory=list)
-
-    def numbers(self, key: str, count: int | None = None) -> list[float]:
-        text = self.keys.get(key, "")
-        return numbers(text, key, count) if text else []
-
-    def number(self, key: str, default: float = 0.0) -> float:
-        return number(self.keys[key], key) if self.keys.get(key) else default
 
 
 def recognises(document: Document) -> bool:
@@ -54,63 +36,32 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> list[Reading]:
     """Read each sounding, with the sweeps of each channel stacked."""
-    soundings = _parse(document.lines)
+    soundings = parse_sweeps(with_decimal_points(document.text))
     if not soundings:
         raise InputError("this USF file holds no gates")
+    if has_decimal_commas(document.text):
+        for sweep in (sweeps[0] for sweeps in soundings):
+            if len(words(sweep.keys.get("LOOP_SIZE", ""))) == 1:
+                raise InputError(
+                    f"line {sweep.line}: with decimal commas LOOP_SIZE is ambiguous; put a "
+                    "semicolon between its two sides"
+                )
     return [_sounding(sweeps, document) for sweeps in soundings]
 
 
-def _parse(lines: list[str]) -> list[list[_Sweep]]:
-    """The sweeps of each sounding."""
-    file_keys: dict[str, str] = {}
-    soundings: list[list[_Sweep]] = []
-    pending: dict[str, str] = {}  # keys since the last table
-    shared: dict[str, str] = {}
-    sweep, start, started = None, 0, False
-    for index, raw in enumerate(lines, 1):
-        line = raw.strip(' \t;,"')
-        if not line or line[0] in "!%#":
-            continue
-        if line[0] == "/":
-            if not (found := _KEY.match(line)):
-                continue
-            started, key = True, found[2].upper()
-            if key == "END":
-                sweep = None if sweep and sweep.rows else sweep
-                continue
-            sweep = None
-            if key == "SWEEP_NUMBER" and (not soundings or pending.keys() & set(_SOUNDING_KEYS)):
-                shared, pending = pending, {}
-                soundings.append([])
-            start = start if pending else index
-            (file_keys if len(found[1]) > 1 else pending)[key] = (found[3] or "").strip(' \t"')
-        elif started and re.search(r"\bTIME\b", line, re.I):
-            if not soundings or (
-                "SWEEP_NUMBER" not in pending and pending.keys() & set(_SOUNDING_KEYS)
-            ):
-                shared, pending = pending, {}
-                soundings.append([])
-            sweep = _Sweep(start, ChainMap(pending, shared, file_keys), words(line.upper()))
-            soundings[-1].append(sweep)
-            pending = {}
-        elif sweep:
-            sweep.rows.append((index, line))
-        elif started and re.match(r"[-+.\d]", line):
-            raise InputError(f"line {index}: numbers come before a line of column names")
-    if soundings and ("SWEEP_NUMBER" in pending or not soundings[-1]):
-        raise InputError(f"line {start}: this sweep has no gates; is the file cut short?")
-    return [sweeps for sweeps in soundings if sweeps]
-
-
-def _sounding(sweeps: list[_Sweep], document: Document) -> Reading:
+def _sounding(sweeps: list[Sweep], document: Document) -> Reading:
     notes = [Assumption("USF times count from the start of the ramp.", CLOCK_KEYS)]
-    groups: dict[tuple[str, str], list[tuple[Parts, Columns, _Sweep]]] = {}
+    groups: dict[tuple[str, str], list[tuple[Parts, Columns, Sweep]]] = {}
     for sweep in sweeps:
-        table = _table(sweep)
+        table = sweep_columns(sweep)
         with located(f"line {sweep.line}"):
             if sweep.number("SWEEP_IS_NOISE"):
                 notes.append(Assumption("Noise sweeps are left out."))
                 continue
+            own_count = len(sweeps) == 1 or "POINTS" in sweep.keys.maps[0]
+            if own_count and len(sweep.rows) < sweep.number("POINTS"):
+                text = f"{document}, line {sweep.line}: fewer gates than POINTS; is it cut short?"
+                notes.append(Assumption(text, warn=True))
             parts = _system(sweep, notes)
             frequency = sweep.number("FREQUENCY")
             name = sweep.keys.get("CHANNEL") or (f"{frequency:g}Hz" if frequency else "")
@@ -149,39 +100,7 @@ def _sounding(sweeps: list[_Sweep], document: Document) -> Reading:
     return reading
 
 
-def _table(sweep: _Sweep) -> Columns:
-    """The sweep's columns by name."""
-    dummy = sweep.keys.get("DUMMY", "dummy").lower()
-    rows = []
-    for index, line in sweep.rows:
-        cells = words(line)
-        if len(cells) > len(sweep.names):
-            cells = line.replace(";", " ").replace(", ", " ").split()  # decimal commas
-        with located(f"line {index}"):
-            if len(cells) != len(sweep.names):
-                raise InputError(f"{len(cells)} numbers under {len(sweep.names)} column names")
-            rows.append(
-                [
-                    np.nan if cell.lower() == dummy else number(cell, name, missing=name != "TIME")
-                    for cell, name in zip(cells, sweep.names, strict=True)
-                ]
-            )
-    with located(f"line {sweep.line}"):
-        if not rows:
-            raise InputError("this sweep has no gates")
-        if "VOLTAGE" not in sweep.names or "TIME" not in sweep.names:
-            raise InputError(f"this sweep needs the columns TIME and VOLTAGE, not {sweep.names}")
-    values = np.array(rows)
-    if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", dummy):
-        values[values == float(dummy)] = np.nan
-    table = dict(zip(sweep.names, values.T, strict=True))
-    for name in {"ERROR_BAR", "ST_DEV"} & set(table):
-        if (negative := table[name] < 0).any():
-            raise InputError(f"line {sweep.rows[negative.argmax()][0]}: the error is negative")
-    return {name: column[~np.isnan(table["TIME"])] for name, column in table.items()}
-
-
-def _system(sweep: _Sweep, notes: list[Assumption]) -> Parts:
+def _system(sweep: Sweep, notes: list[Assumption]) -> Parts:
     metre = units.metres(sweep.keys.get("LENGTH_UNITS") or "m")
     parts: Parts = {"receiver": {}}
     if sides := [side * metre for side in sweep.numbers("LOOP_SIZE", 1)]:
@@ -206,7 +125,7 @@ def _system(sweep: _Sweep, notes: list[Assumption]) -> Parts:
     return parts
 
 
-def _waveform(sweep: _Sweep, sides: list[float], notes: list[Assumption]) -> dict[str, Any]:
+def _waveform(sweep: Sweep, sides: list[float], notes: list[Assumption]) -> dict[str, Any]:
     frequency, on_time = sweep.number("FREQUENCY"), abs(sweep.number("TX_TURNONTIME"))
     waveform: dict[str, Any] = {"frequency": frequency} if frequency > 0 else {}
     if measured := sweep.numbers("TX_RAMP", 4):
@@ -239,7 +158,7 @@ def _waveform(sweep: _Sweep, sides: list[float], notes: list[Assumption]) -> dic
     return waveform
 
 
-def _normalised(sweep: _Sweep, table: Columns, parts: Parts, notes: list[Assumption]) -> Columns:
+def _normalised(sweep: Sweep, table: Columns, parts: Parts, notes: list[Assumption]) -> Columns:
     """The sweep's gates in V/(A m²), as `stack_repeats` takes them."""
     if not (name := sweep.keys.get("VOLTAGE_UNITS")):
         name = "V/AM2"
@@ -282,19 +201,19 @@ def _normalised(sweep: _Sweep, table: Columns, parts: Parts, notes: list[Assumpt
     }
 
 
-def _needed(sweep: _Sweep, key: str, unit: str) -> float:
+def _needed(sweep: Sweep, key: str, unit: str) -> float:
     if (value := sweep.number(key)) <= 0:
         raise InputError(f"values in {unit} need a {key} above zero")
     return value
 
 
-def _station(sweep: _Sweep, document: Document) -> tuple[dict[str, Any], str | None, bool]:
+def _station(sweep: Sweep, document: Document) -> tuple[dict[str, Any], str | None, bool]:
     """The station's columns, their coordinate system, and whether the position is a default."""
     name = sweep.keys.get("SOUNDING_NAME") or sweep.keys.get("SOUNDING_NUMBER")
     name = re.sub(r"^(\d+)\.0+$", r"\1", name or document.path.stem)
     profile = sweep.keys.get("PROFILE", "")
-    unnamed = ("PROFILE_NAME", sweep.keys.get("SOUNDING_GROUP_NAME"))
-    station = {"station": [name], "line": "" if profile in unnamed else profile}
+    unnamed = ("PROFILE_NAME", sweep.keys.get("SOUNDING_GROUP_NAME", "").upper())
+    station = {"station": [name], "line": "" if profile.upper() in unnamed else profile}
     if not (location := sweep.numbers("LOCATION", 2)):
         return station, None, False
     code = int(sweep.number("EPSG"))

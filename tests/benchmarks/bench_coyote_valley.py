@@ -35,8 +35,9 @@ def model_distances(result):
 def main():
     data = coyote_valley()
     tem.invert(data[:20])  # compile first
-    theirs = workbench_table("SCI_I01_MOD_dat.xyz").RESDATA.median()
-    print(data, f"Workbench's median residual: {theirs:.2f}")
+    theirs = workbench_table("SCI_I01_MOD_dat.xyz")
+    segments = theirs.groupby("SEGMENT").RESDATA.median().round(2).to_dict()
+    print(data, f"Workbench's median residual: {theirs.RESDATA.median():.2f}; by moment {segments}")
     for settings in ({}, {"target_rms": 0.5}):
         start = time.perf_counter()
         result = tem.invert(data, method="sci", **settings)
