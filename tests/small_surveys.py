@@ -42,14 +42,15 @@ def assert_same(result, expected, rtol):
     assert list(result.flag) == list(expected.flag)
 
 
-def local_cluster(count):
-    """Worker processes that listen on loopback only, with no dashboard."""
+def local_cluster(count, processes=True):
+    """Workers that listen on loopback only, with no dashboard."""
     import distributed
 
     return distributed.LocalCluster(
         n_workers=count,
         threads_per_worker=1,
-        processes=True,
+        processes=processes,
+        protocol="tcp://",
         host="127.0.0.1",
         dashboard_address=None,
         worker_dashboard_address="127.0.0.1:0",

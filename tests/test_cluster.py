@@ -124,6 +124,28 @@ def test_a_killed_worker_costs_only_time_and_sci_has_no_seams(client, soundings)
     assert_same(result, tem.invert(soundings, **options), rtol=1e-7)
 
 
+@pytest.mark.parametrize("lost", ["no workers", "lost the scheduler"])
+def test_a_run_outlives_its_cluster(lost, tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_POLL", 0.05)
+    monkeypatch.setattr(workers, "_DESERTED", 0.2)
+    soundings, options = basin(3), {"method": "cmd", "layers": 8, "checkpoint": tmp_path / "state"}
+
+    def fail(text):
+        if "iteration 1," in text:
+            cluster.scale(0) if lost == "no workers" else client.close()
+            cluster.sync(cluster._correct_state)
+
+    with (
+        local_cluster(1, processes=False) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+        pytest.raises(ConnectionError, match=lost),
+    ):
+        tem.invert(soundings, client=client, progress=fail, **options)
+    assert_same(
+        tem.invert(soundings, resume=True, **options), tem.invert(soundings, **options), 1e-9
+    )
+
+
 def test_another_release_on_the_workers_is_refused(client, soundings, monkeypatch):
     monkeypatch.setattr(workers, "__version__", "0.0.0")
     with pytest.raises(tem.InputError, match=f"needs .* 0.0.0, but has release {tem.__version__}"):

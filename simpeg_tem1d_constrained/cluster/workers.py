@@ -37,9 +37,8 @@ def _distributed() -> Any:
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
     """Yield a client of the scheduler at `address`; the cluster stays up afterwards."""
-    distributed, log = _distributed(), logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)  # it prints tracebacks of errors that it also raises
+    distributed, level = _distributed(), logging.root.manager.disable
+    logging.disable()  # dask would log tracebacks of the errors that it also raises
     try:
         try:
             client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
@@ -54,7 +53,7 @@ def connected(address: str) -> Iterator[Any]:
         with client:
             yield client
     finally:
-        log.setLevel(level)
+        logging.disable(level)
 
 
 class Workers:
@@ -94,28 +93,39 @@ class Workers:
 
     def hold(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
         """Start the tasks, and return handles to results that stay on the workers."""
-        return self._start(function, True, columns)
+        with self._failures_named():
+            return self._start(function, True, columns)
 
     def ask(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
         """Run the tasks, and return their results."""
-        distributed = _distributed()
-        try:
+        with self._failures_named():
             futures = self._start(function, False, columns)
             self._wait(futures)
             return self._client.gather(futures)
-        except distributed.KilledWorker:
-            cause = "one worker after another died at the same task; they may lack memory"
-        except (distributed.CancelledError, distributed.client.ClosedClientError, OSError) as error:
-            cause = str(error) if type(error) is ConnectionError else "the scheduler is gone"
-        raise ConnectionError(f"{self._address}: {cause}")
+
+    @contextmanager
+    def _failures_named(self) -> Iterator[None]:
+        """Turn failures of the cluster into `ConnectionError`; those of tasks stay as they are."""
+        distributed = _distributed()
+        try:
+            yield
+        except distributed.KilledWorker as error:
+            raise ConnectionError(
+                f"{self._address}: several workers died at the same task; they may lack memory"
+            ) from error
+        except Exception as error:
+            cut_off = distributed.CancelledError, distributed.comm.CommClosedError
+            if self._client.status == "running" and not isinstance(error, cut_off):
+                raise
+            raise ConnectionError(f"{self._address}: lost the scheduler") from error
 
     def _start(
         self, function: Callable[..., Any], keep: bool, columns: Sequence[Sequence[Any]]
     ) -> list[Any]:
         import dask
 
-        if self._client.status != "running":
-            raise ConnectionError("the scheduler is gone")
+        if self._client.status != "running":  # tasks would wait for a connection without end
+            raise ConnectionError
         # The scheduler learns how long tasks take by the first word of their keys.
         name = f"tem1d_{function.__name__.strip('_')}-{uuid.uuid4().hex}"
         keys = [f"{name}-{number}" for number in range(len(columns[0]))]
@@ -136,7 +146,7 @@ class Workers:
                 if self._client.nthreads():
                     staffed = time.monotonic()
             if time.monotonic() - staffed > _DESERTED:
-                raise ConnectionError(f"the cluster has had no workers for {_DESERTED:g} s")
+                raise ConnectionError(f"{self._address}: no workers for {_DESERTED:g} s")
 
 
 class _Held:
