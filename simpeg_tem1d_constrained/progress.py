@@ -28,7 +28,7 @@ class _CompileNotice(event.Listener):
 
 
 class _Log:
-    """Prints the first text of each stage, which is named before a colon, and then a few."""
+    """Prints the name of each stage, which stands before a colon, and now and then its text."""
 
     def __init__(self, console: Console) -> None:
         self._console, self._stage, self._due = console, "", 0.0
@@ -36,8 +36,8 @@ class _Log:
     def __call__(self, text: str) -> None:
         stage, now = text.partition(":")[0], time.monotonic()
         if stage != self._stage or now >= self._due:
+            self._console.out(text if stage == self._stage else stage, highlight=False)
             self._stage, self._due = stage, now + _LOG_EVERY
-            self._console.out(text, highlight=False)
 
 
 @contextmanager

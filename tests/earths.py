@@ -104,7 +104,7 @@ def model_error(result, truth, deepest=250):
 
 
 def wet_zone_contrasts(result, lower=120):
-    """How many times more resistive each zone's dry seam is, and the ground between the left two."""
+    """Resistivity of each zone's dry seam, and of the ground between the left two, over theirs."""
     x = result.soundings.x
     zones = [*WET_ZONES[:2], (*WET_ZONES[2][:2], lower, lower + 20)]
     dry = (x > 190) & (x < 270)

@@ -206,5 +206,5 @@ def test_a_log_has_each_stage_and_then_a_line_every_few_seconds(capsys, monkeypa
         for clock[0] in range(12):
             report(f"Inverting: iteration {clock[0]}")
         report("Writing")
-    shown = [f"Inverting: iteration {number}" for number in (0, 5, 10)]
-    assert capsys.readouterr().err.splitlines() == [*shown, "Writing"]
+    shown = [f"Inverting: iteration {number}" for number in (5, 10)]
+    assert capsys.readouterr().err.splitlines() == ["Inverting", *shown, "Writing"]

@@ -37,7 +37,7 @@ def demo(out: Out = Path("tem1d-demo"), overwrite: Overwrite = False, quiet: Qui
 
 
 def _survey() -> Soundings:
-    """A line through five fixed loops, over a clay-filled valley under sand."""
+    """A line through five fixed loops, over sand, a clay-filled valley, limestone and brine."""
     import numpy as np
 
     from ..simulation.forward import forward
@@ -50,7 +50,7 @@ def _survey() -> Soundings:
     valley = np.exp(-(((x - 520) / 190) ** 2))
     planned = Soundings(
         System(loop=Loop(size=(300, 200)), waveform=Waveform(ramp=2e-5, time_zero="ramp-end")),
-        np.geomspace(2e-5, 5e-3, 28),
+        np.geomspace(2e-5, 3e-3, 28),
         line="demo",
         x=x,
         elevation=ground,
@@ -58,5 +58,6 @@ def _survey() -> Soundings:
         loop_y=0.0,
         assumptions=[_NOTE],
     )
-    thickness = np.c_[ground - 90 + 25 * valley, 15 + 65 * valley]
-    return forward(planned, [120.0, 15.0, 250.0], thickness, noise=0.03, seed=0)
+    bases = np.c_[ground - 95 + 15 * valley, ground - 80 + 60 * valley, ground + 30 + x / 25]
+    thickness = np.diff(bases, prepend=0)
+    return forward(planned, [120.0, 15.0, 200.0, 8.0], thickness, noise=0.03, seed=0)

@@ -16,15 +16,17 @@ _TRIALS = 8
 _GOLDEN = (3 - 5**0.5) / 2
 _CLOSE = 0.97  # misfit over target that is near enough
 _AS_GOOD = 1.02  # a smoother model is preferred if its misfit is within this of the least
+_FORGONE = 0.3  # or forgoes only this share of the gain, in the logarithm
 _UNCHANGED = 0.02
 
 
 class OccamSearch(BetaRule):
     """Choose beta before each iteration by simulating the steps that it would give.
 
-    While the target is out of reach, a golden-section search finds the beta of least misfit.
-    After that it finds the largest beta that meets the target. A group stops when it is on
-    target and no longer grows smoother, or when its misfit no longer falls.
+    While the target is out of reach, a golden-section search finds the beta of least misfit,
+    and the largest beta tried that gains most of as much is taken: rough early steps can trap
+    the model. After that it finds the largest beta that meets the target. A group stops when it
+    is on target and no longer grows smoother, or when its misfit no longer falls.
 
     Parameters
     ----------
@@ -67,7 +69,7 @@ class OccamSearch(BetaRule):
             model = np.where(problem.spread(searching), stepped, model)
             misfit = problem.by_group(problem.data.fit(model).squares) / self._target
             tried, misfits = np.c_[tried, place], np.c_[misfits, np.nan_to_num(misfit, nan=np.inf)]
-            best, wanted = _next_trial(tried, misfits)
+            best, wanted = _next_trial(tried, misfits, point.squares / self._target)
             wanted = np.clip(wanted, *limits)
             searching &= np.abs(wanted[:, None] - tried).min(axis=1) > 1e-3
             if not searching.any():
@@ -82,7 +84,7 @@ class OccamSearch(BetaRule):
             simulation.model = model
 
 
-def _next_trial(tried: Floats, misfits: Floats) -> tuple[Floats, Floats]:
+def _next_trial(tried: Floats, misfits: Floats, now: Floats) -> tuple[Floats, Floats]:
     """Per group, the best ln(beta) so far, and the next to try: the same, to end the search."""
 
     def pick(values: Floats, scores: Floats) -> Floats:
@@ -108,5 +110,6 @@ def _next_trial(tried: Floats, misfits: Floats) -> tuple[Floats, Floats]:
         [-_STRIDE, _STRIDE, 0.0, _GOLDEN * up],
         -_GOLDEN * down,
     )
-    best = np.where(reached, anchor, highest(misfits <= _AS_GOOD * least).max(axis=1))
+    slack = np.maximum(_AS_GOOD, (now[:, None] / np.maximum(least, 1)) ** _FORGONE)
+    best = np.where(reached, anchor, highest(misfits <= slack * least).max(axis=1))
     return best, anchor + np.where(reached, to_target, to_least)

@@ -83,6 +83,7 @@ class SparseGaussNewton(Bounded, Minimize):
         self._problem: SplitProblem | None = None
         self._move: Move
         self._linear: Linear | None
+        self._confine: Any = np.asarray
 
     def _split(self) -> SplitProblem:
         """The problem of this run, which directives may ask for before it starts."""
@@ -97,6 +98,7 @@ class SparseGaussNewton(Bounded, Minimize):
                 step_limit=self.step_limit,
                 rtol=self.cg_rtol,
             )
+            self._problem.confine = self._confine
         return self._problem
 
     def minimize(self, evalFunction: Any, x0: Floats) -> Floats:

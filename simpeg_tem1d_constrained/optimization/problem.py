@@ -81,6 +81,7 @@ class SplitProblem:
         self.active = np.ones(self.n_groups, dtype=bool)
         self.damping = np.zeros(count)
         self._beta_factors = np.ones(self.n_groups)
+        self.confine: Callable[[Floats], Floats] = np.asarray  # limits that bounds cannot express
 
     @property
     def beta(self) -> Floats:
@@ -174,4 +175,4 @@ class SplitProblem:
         """`model` plus `step`, with each parameter held to the step limit and the bounds."""
         limit = self._step_limit
         down, up = limit(model) if callable(limit) else (limit, limit)
-        return np.clip(model + np.clip(step, -down, up), *self.bounds())
+        return self.confine(np.clip(model + np.clip(step, -down, up), *self.bounds()))

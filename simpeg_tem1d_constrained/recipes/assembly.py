@@ -80,7 +80,7 @@ class Assembly:
             self.upper[:, self.layers :] = self.upper[:, self.layers :].max(initial=0)
         self.priors = self._priors()
         self.lower, self.upper = self.lower.ravel(), self.upper.ravel()
-        self.start = np.clip(self.start.ravel(), self.lower, self.upper)
+        self.start = self._confined(np.clip(self.start.ravel(), self.lower, self.upper))
 
         self.terms = self._terms(weights)
         terms = list(self.terms.values())
@@ -155,12 +155,11 @@ class Assembly:
             terms.append(Prior(self.start.size, index, np.array(values), np.array(factors)))
         if self.layered and task.settings.max_depth:
             index = np.arange(self.start.size).reshape(self.start.shape)[:, self.layers :]
-            ceiling = 0.995 * task.settings.max_depth
-            if any(k.parameter != "resistivity" and k.value > ceiling for k in task.known):
+            deepest = task.settings.max_depth
+            if any(k.parameter != "resistivity" and k.value > deepest for k in task.known):
                 raise InputError("a prior's depth or thickness reaches beyond max_depth")
-            terms.append(Ceiling(self.start.size, index, ceiling, 1.0001))
-            total = np.exp(self.start[:, self.layers :]).sum(axis=1, keepdims=True)
-            self.start[:, self.layers :] -= np.maximum(np.log(total / (0.95 * ceiling)), 0)
+            # A step that `_confined` has cut short lands on this term, so the next one feels it.
+            terms.append(Ceiling(self.start.size, index, deepest / _FIXED_SUM, _FIXED_SUM))
         return ComboObjectiveFunction(terms) if terms else None
 
     def inverse_problem(self, iterations: int = 1) -> Any:
@@ -174,6 +173,7 @@ class Assembly:
             maxIterLS=6,
             verbose=False,
         )
+        optimizer._confine = self._confined
         optimizer.stoppers = [StoppingCriteria.iteration]  # the directives decide the rest
         return inverse_problem.BaseInvProblem(
             self.misfit, self.regularization, optimizer, print_version=False, init_bfgs=False
@@ -185,6 +185,19 @@ class Assembly:
         if beta is not None:
             problem.beta = beta[np.unique(problem.group, return_index=True)[1]]
         return problem, problem.linearise(problem.evaluate(self.start))
+
+    def _confined(self, model: Floats) -> Floats:
+        """`model` with its free thicknesses shrunk where they reach below ``max_depth``."""
+        deepest = self.task.settings.max_depth
+        if not (self.layered and deepest):
+            return model
+        table = model.reshape(-1, self.size).copy()
+        logs = table[:, self.layers :]
+        free = (self.lower < self.upper).reshape(table.shape)[:, self.layers :]
+        loose, fixed = ((np.exp(logs) * part).sum(axis=1, keepdims=True) for part in (free, ~free))
+        share = (deepest - fixed) / np.maximum(loose, _THINNEST)
+        logs += free * np.log(np.clip(share, 1e-6, 1))
+        return table.ravel()
 
     def _step_limit(self, model: Floats) -> tuple[Floats, Floats]:
         share = self.task.settings.max_change / np.exp(model).reshape(-1, self.size)

@@ -13,8 +13,10 @@ from .starts import Earth, segmented, spread_interfaces
 from .task import Task
 
 _MOST_LAYERS = 7
-_STIFF = 300.0  # weights under which a rough start does not fall into separate local minima
+# Weights under which a rough start does not fall into separate local minima.
+_STIFF = {"lateral": 300.0, "thickness": 20.0, "depth": 30.0}
 _ROUGHLY = 0.01  # tolerance of the stages that only lead up to the last
+_FINELY = 1e-4
 _DEPTH_RANGES = ((0.3, 0.4), (0.1, 0.12), (0.7, 0.8))  # shares of the two diffusion depths
 
 
@@ -32,11 +34,17 @@ def fit_layered(task: Task, runner: Runner) -> tuple[Task, Outcome, Weights]:
         choice, trial = _stiffly(part, smooth, layers, runner)
     else:
         layers, choice, trial = _fewest_layers(part, smooth, runner)
-    weights, earth = _choose_weights(part, trial.earth, runner)
+    weights, lead = _choose_weights(part, trial, runner)
     if len(part) < len(task):
         start = _starts(task, scouted.earth, layers)[choice]
-        earth = _run(task, start, _stiff(task), runner, "Inverting stiffly").earth
-    return task, _run(task, earth, weights, runner, "Inverting", 1e-4), weights
+        lead = _run(task, start, _stiff(task), runner, "Inverting stiffly")
+    # In a large survey, the last small gains only slide along equivalent models.
+    tolerance = _FINELY * np.clip(np.sqrt(len(task) / 25), 1, 5)
+    return (
+        task,
+        _run(task, lead.earth, weights, runner, "Inverting", tolerance).after(lead),
+        weights,
+    )
 
 
 def _run(
@@ -69,12 +77,12 @@ def _starts(task: Task, smooth: Earth, layers: int) -> list[Earth]:
 def _alone(task: Task, smooth: Earth, layers: int, runner: Runner) -> Outcome:
     """Damped least squares; stations that miss the target try the other starts."""
     first, *others = _starts(task, smooth, layers)
-    outcome = _run(task, first, Weights(), runner, "Inverting", 1e-4)
+    outcome = _run(task, first, Weights(), runner, "Inverting", _FINELY)
     for start in others:
         poor = np.flatnonzero(station_rms(task, outcome) > 1)
         if poor.size:
             again = _run(
-                task.subset(poor), start.at(poor), Weights(), runner, "Trying other starts", 1e-4
+                task.subset(poor), start.at(poor), Weights(), runner, "Trying other starts", _FINELY
             )
             outcome = outcome.improved(
                 poor, again, again.objective < 0.98 * outcome.objective[poor]
@@ -84,25 +92,27 @@ def _alone(task: Task, smooth: Earth, layers: int, runner: Runner) -> Outcome:
 
 def _stiff(task: Task) -> Weights:
     """The user's weights, raised to be stiff; a weight of zero stays zero."""
-    given = task.settings.weights.values()
-    return Weights(*(_STIFF if w is None else np.maximum(w, _STIFF) * np.sign(w) for w in given))
+    pairs = zip(task.settings.weights.values(), _STIFF.values(), strict=True)
+    return Weights(*(low if w is None else np.maximum(w, low) * np.sign(w) for w, low in pairs))
 
 
 def _stiffly(task: Task, smooth: Earth, layers: int, runner: Runner) -> tuple[int, Outcome]:
     """The number of the best start under stiff coupling, and where it led."""
-    trials = [
-        _run(task, start, _stiff(task), runner, f"Trying starts with {layers} layers")
-        for start in _starts(task, smooth, layers)
-    ]
-    choice = int(np.argmin([trial.objective.sum() for trial in trials]))
+    trials, scores = [], []
+    for start in _starts(task, smooth, layers):
+        trials.append(_run(task, start, _stiff(task), runner, f"Trying {layers} layers"))
+        scores.append(trials[-1].objective.sum())
+        # Of equally good ones the first is taken, whose unresolved parts are the smooth model's.
+        as_good = np.array(scores) <= (1 + _ROUGHLY) * min(scores) + 1
+        choice = int(as_good.argmax())
+        if as_good.sum() > 1 and _misfit(task, trials[choice]) <= 1.1:
+            break
     return choice, trials[choice]
 
 
 def _fewest_layers(task: Task, smooth: Earth, runner: Runner) -> tuple[int, int, Outcome]:
     """Add layers until the data are fitted, or until one more gains too little."""
     needed = max([2] + [known.layers_needed for known in task.known])
-    gates = task.gates[task.trust > 0].sum()
-    target = task.settings.target_rms**2 * gates
     best = None
     for layers in range(needed, max(needed, _MOST_LAYERS) + 1):
         if len(task.neighbours.pairs):
@@ -112,30 +122,31 @@ def _fewest_layers(task: Task, smooth: Earth, runner: Runner) -> tuple[int, int,
         if best is not None and _misfit(task, trial) > 0.9 * _misfit(task, best[2]):
             break
         best = layers, choice, trial
-        if _misfit(task, trial) <= target:
+        if _misfit(task, trial) <= 1:
             break
     assert best is not None
     return best
 
 
 def _misfit(task: Task, outcome: Outcome) -> float:
-    """The total misfit, with the worst stations held back so that a few bad ones cannot rule."""
+    """Misfit over its target, with the worst stations held back so that they cannot rule."""
     rms: NDArray[np.float64] = station_rms(task, outcome)
     limit = 3 * max(1.0, np.median(rms[task.gates > 0]))
-    return float(np.minimum(rms, limit) ** 2 @ task.gates) * task.settings.target_rms**2
+    return float(np.minimum(rms, limit) ** 2 @ task.gates / task.gates[task.trust > 0].sum())
 
 
-def _choose_weights(task: Task, earth: Earth, runner: Runner) -> tuple[Weights, Earth]:
+def _choose_weights(task: Task, lead: Outcome, runner: Runner) -> tuple[Weights, Outcome]:
     """The weights, with those not given chosen from the data, and models close to theirs."""
     given = task.settings.weights
-    if earth.thickness.shape[1] == 0:
+    if lead.earth.thickness.shape[1] == 0:
         given |= {"thickness": 0.0, "depth": 0.0}
-    free = {name: _STIFF for name, weight in given.items() if weight is None}
+    free = {name: _STIFF[name] for name, weight in given.items() if weight is None}
     for round_number in range(3 if free else 0):
         if round_number:
-            earth = _run(task, earth, Weights(**given | free), runner, "Choosing weights").earth
+            trial = _run(task, lead.earth, Weights(**given | free), runner, "Choosing weights")
+            lead = trial.after(lead)
         units = Weights(**given | dict.fromkeys(free, 1.0))
-        before, free = free, likeliest_weights(task, earth, units, free)
+        before, free = free, likeliest_weights(task, lead.earth, units, free)
         if all(0.5 < (free[name] + 3) / (before[name] + 3) < 2 for name in free):
             break
-    return Weights(**given | free), earth
+    return Weights(**given | free), lead

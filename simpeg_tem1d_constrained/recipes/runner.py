@@ -40,6 +40,10 @@ class Outcome(NamedTuple):
             mine[stations[better]] = theirs[better]
         return Outcome(Earth(*merged[:2]), merged[2], merged[3], merged[4], self.history)
 
+    def after(self, earlier: "Outcome") -> "Outcome":
+        """A copy whose history begins with that of the stage which it went on from."""
+        return self._replace(history=np.vstack([earlier.history, self.history[1:]]))
+
 
 class Runner:
     """Counts the stages of one run."""

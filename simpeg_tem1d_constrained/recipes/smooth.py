@@ -124,7 +124,7 @@ def _choose_lateral(task: Task, earth: Earth, runner: Runner) -> tuple[float, fl
     def trial(lateral: float, beta: float) -> tuple[float, Outcome]:
         assembly = Assembly(task, earth, weights=Weights(lateral))
         rules = [CoolToTarget(target_rms=target, beta0=beta)]
-        outcome = runner.run(f"Trying lateral weight {lateral:g}", assembly, rules, 20)
+        outcome = runner.run("Choosing the lateral weight", assembly, rules, 20)
         return float(np.exp(np.median(np.log(outcome.beta[counted])))), outcome
 
     free, outcome = trial(_LATERAL_RANGE[0], _WARM_BETA * layers)
@@ -154,8 +154,7 @@ def sharpen(task: Task, smooth: Outcome, weights: Weights, runner: Runner) -> Ou
     beta = np.maximum(smooth.beta[first], 1e-6) * FIRST_THRESHOLD**2
     reweight = Sharpen()
     rules = [reweight, HoldTarget(reweight, target_rms=task.settings.target_rms, beta0=beta)]
-    outcome = runner.run("Sharpening", assembly, rules, task.settings.max_iterations)
-    return outcome._replace(history=np.vstack([smooth.history, outcome.history[1:]]))
+    return runner.run("Sharpening", assembly, rules, task.settings.max_iterations).after(smooth)
 
 
 def _start(task: Task, thickness: Floats, top: float = 1.0, bottom: float = 1.0) -> Earth:

@@ -16,8 +16,10 @@ Floats = NDArray[np.float64]
 _TRIED = np.geomspace(0.01, 1e5, 15)  # Ω·m
 _BETWEEN = 4  # interpolated steps from one of those to the next
 _AS_GOOD = 2.0  # times the least misfit of a half-space
-_GROWTH = 1.13  # of thickness from layer to layer
-_SMOOTH_LAYERS = (20, 40)
+# Of thickness from layer to layer. Coarser layers cannot fit the top of a strong conductor.
+_GROWTH = 1.08
+_SMOOTH_LAYERS = (30, 40)
+_FEW_LAYERS = 20
 _MOST_SEGMENTS = 10
 
 
@@ -101,7 +103,7 @@ def smooth_thicknesses(scales: Scales, settings: Settings) -> Floats:
         return np.full(
             layers - 1, settings.max_depth or np.median(np.sqrt(scales.shallow * scales.deep)) / 2
         )
-    first = min(first * max(1.0, _SMOOTH_LAYERS[0] / layers) ** 1.5, depth / (layers - 1))
+    first = min(first * max(1.0, _FEW_LAYERS / layers) ** 1.5, depth / (layers - 1))
     return log_spaced_thicknesses(layers, depth, first=first)
 
 

@@ -52,10 +52,15 @@ def typical_doi(section: Section, percentile: float = 50) -> float:
 
 
 def shown_depth(section: Section, stations: Any = slice(None)) -> float:
-    """How deep in m a picture of some stations should go: somewhat past what they resolve."""
+    """How deep in m a picture of some stations should go: somewhat past what they resolve.
+
+    A half-space is not shown to more than three times the depth of its top.
+    """
     doi = section.doi[stations]
     doi = doi[np.isfinite(doi) & (doi > 0)]
-    return 1.25 * (float(np.percentile(doi, 90)) if doi.size else typical_doi(section, 90))
+    seen = float(np.percentile(doi, 90)) if doi.size else typical_doi(section, 90)
+    deepest = float(section.thickness[stations].sum(axis=-1).max())
+    return min(1.25 * seen, 3 * deepest or np.inf)
 
 
 def mean_resistivity(section: Section) -> float:

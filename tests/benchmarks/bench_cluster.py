@@ -11,6 +11,7 @@ import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
+import dask
 import numpy as np
 import psutil
 from distributed import Client, Future
@@ -63,31 +64,35 @@ class Gauge(threading.Thread):
 
     def cpu(self):
         own, *others = (sum(process.cpu_times()[:2]) for process in self.processes)
-        return np.array([own, sum(others)])
+        return np.array([time.thread_time(), own - time.thread_time(), sum(others)])
 
     def run(self):
         while all(process.is_running() for process in self.processes):
             self.peak = np.maximum(self.peak, self.memory())
-            time.sleep(0.05)
+            time.sleep(0.1)
 
 
-def between_workers(client):
-    logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
-    return sum(transfer["total"] for log in logs.values() for transfer in log)
+def received(dask_worker):
+    """Bytes from other workers since the last call."""
+    log, dask_worker.transfer_incoming_log = dask_worker.transfer_incoming_log, []
+    return sum(transfer["total"] for transfer in log)
 
 
 if __name__ == "__main__":
-    side = int(next((text for text in sys.argv[1:] if text.isdigit()), 128))
+    side = int(next((text for text in sys.argv[1:] if text.isdigit()), 96))
     soundings = basin(side, side, gates=30)
     count = len(soundings)
+    # Dask keeps its last thousand small messages, which would pass for memory per sounding.
+    dask.config.set({"distributed.admin.low-level-log-length": 0})
     with local_cluster(2) as cluster, Client(cluster) as client:
         # Imports and compiled code are in place before anything is counted.
         tem.invert(basin(4, 3), client=client, quiet=True, lateral_weight=1, **OPTIONS)
-        workers.Workers, gauge, passed = Metered, Gauge(cluster), between_workers(client)
+        client.run(received)
+        workers.Workers, gauge = Metered, Gauge(cluster)
         gauge.start()
         result = tem.invert(soundings, client=client, **OPTIONS)
         memory, cpu = (gauge.peak - gauge.first_memory) / count / 1e3, gauge.cpu() - gauge.first_cpu
-        passed = between_workers(client) - passed
+        passed = sum(client.run(received).values())
 
     print(
         f"{count:,} soundings, RMS {result.rms:.2f}, {result.settings['uncertainty']} uncertainty"
@@ -99,7 +104,8 @@ if __name__ == "__main__":
     print(f"between workers: {passed / count / 1e3:.2f} kB per sounding")
     print("peak growth of memory, in kB per sounding:")
     print("  client and scheduler {:.1f}, workers {:.1f}, their results {:.1f}".format(*memory))
-    print(f"share of CPU time in the client and scheduler: {cpu[0] / cpu.sum():.0%}")
+    shares = "client's own work {:.0%}, scheduler and messages {:.0%}, workers {:.0%}"
+    print("CPU time:", shares.format(*cpu / cpu.sum()))
     if "--alone" in sys.argv:
         alone = tem.invert(soundings, **OPTIONS)
         for name in TABLES:
