@@ -61,28 +61,29 @@ class Multilevel:
             counts.append(-(-counts[-1] // BRANCHING))
         self._starts = np.r_[0, np.cumsum(counts)]
         size = blocks.shape[1]
-        self._factors = np.zeros((self._starts[-1], size, size))
-        self._factors[: len(blocks)] = blocks
-        np.einsum("nii->ni", self._factors)[: len(blocks)] += extra.reshape(-1, size)
+        self._size = size = blocks.shape[1]
+        # Each block's lower triangle, row after row.
+        self._factors = np.zeros((self._starts[-1], size * (size + 1) // 2))
+        _over_blocks(_pack, blocks, extra.reshape(-1, size), self._factors)
         indptr, indices = (
             part.astype(np.int32, copy=False) for part in (penalty.indptr, penalty.indices)
         )
-        _add_penalty(self._factors, self._starts, indptr, indices, penalty.data)
-        _sum_upwards(self._factors.reshape(len(self._factors), -1), self._starts)
-        _over_blocks(_cholesky, self._factors)
+        _add_penalty(self._factors, size, self._starts, indptr, indices, penalty.data)
+        _sum_upwards(self._factors, self._starts)
+        _over_blocks(_invert_cholesky, self._factors, size)
 
     def solve(self, vector: Floats) -> Floats:
         """Apply the approximate inverse to a flat vector."""
-        work = np.zeros(self._factors.shape[:2])
+        work = np.zeros((len(self._factors), self._size))
         work.ravel()[: vector.size] = vector
         _sum_upwards(work, self._starts)
-        _over_blocks(_substitute, self._factors, work)
+        _over_blocks(_apply_inverse, self._factors, work)
         _spread_downwards(work, self._starts)
         return work.ravel()[: vector.size]
 
 
 def _over_blocks(function: Any, blocks: Floats, *arguments: Any) -> None:
-    run_in_spans(function, len(blocks), 1 + _GRAIN // blocks.shape[1] ** 2, blocks, *arguments)
+    run_in_spans(function, len(blocks), 1 + _GRAIN // blocks[0].size, blocks, *arguments)
 
 
 @compiled_sums
@@ -96,19 +97,29 @@ def _multiply(first: int, last: int, blocks: Any, vectors: Any, out: Any) -> Non
 
 
 @compiled
-def _add_penalty(blocks: Any, starts: Any, indptr: Any, indices: Any, data: Any) -> None:
+def _pack(first: int, last: int, blocks: Any, extra: Any, packed: Any) -> None:
+    for block in range(first, last):
+        place = 0
+        for i in range(blocks.shape[1]):
+            for j in range(i + 1):
+                packed[block, place + j] = blocks[block, i, j]
+            packed[block, place + i] += extra[block, i]
+            place += i + 1
+
+
+@compiled
+def _add_penalty(packed: Any, size: int, starts: Any, indptr: Any, indices: Any, data: Any) -> None:
     """Add each entry to the first level at which its row and column share a block."""
-    size = blocks.shape[1]
     for row in range(indptr.size - 1):
-        own = row // size
+        own, i = divmod(row, size)
         for entry in range(indptr[row], indptr[row + 1]):
-            other = indices[entry] // size
+            other, j = divmod(indices[entry], size)
             level, apart = 0, own ^ other
             while apart:
                 level, apart = level + 1, apart >> _SHIFT
-            if level < starts.size - 1:
+            if j <= i and level < starts.size - 1:
                 block = starts[level] + (own >> (_SHIFT * level))
-                blocks[block, row - own * size, indices[entry] - other * size] += data[entry]
+                packed[block, i * (i + 1) // 2 + j] += data[entry]
 
 
 @compiled
@@ -130,33 +141,42 @@ def _spread_downwards(rows: Any, starts: Any) -> None:
 
 
 @compiled_sums
-def _cholesky(first: int, last: int, blocks: Any) -> None:
-    """Factorise in place; the diagonal holds reciprocals, and zero for a direction left free."""
+def _invert_cholesky(first: int, last: int, packed: Any, size: int) -> None:
+    """Replace each block by the inverse of its factor; a direction left free gets a zero row."""
+    factor, inverse = np.zeros((size, size)), np.zeros((size, size))
     for block in range(first, last):
-        for i in range(blocks.shape[1]):
+        place = 0
+        for i in range(size):
             for j in range(i + 1):
-                total = blocks[block, i, j]
+                total = packed[block, place + j]
                 for k in range(j):
-                    total -= blocks[block, i, k] * blocks[block, j, k]
+                    total -= factor[i, k] * factor[j, k]
                 if j < i:
-                    blocks[block, i, j] = total * blocks[block, j, j]
-                elif total > 1e-14 * abs(blocks[block, i, i]):
-                    blocks[block, i, i] = 1 / math.sqrt(total)
-                else:
-                    blocks[block, i, i] = 0.0
+                    factor[i, j] = total * inverse[j, j]
+            held = total > 1e-14 * abs(packed[block, place + i])
+            pivot = 1 / math.sqrt(total) if held else 0.0
+            for j in range(i):  # `inverse` is transposed, so that sums run along its rows
+                total = 0.0
+                for k in range(i):
+                    total += factor[i, k] * inverse[j, k]
+                inverse[j, i] = packed[block, place + j] = -pivot * total
+            inverse[i, i] = packed[block, place + i] = pivot
+            place += i + 1
 
 
 @compiled_sums
-def _substitute(first: int, last: int, factors: Any, vectors: Any) -> None:
-    size = factors.shape[1]
+def _apply_inverse(first: int, last: int, packed: Any, vectors: Any) -> None:
+    """Multiply by ``M' M`` in one pass over the rows of M, none of which waits for another."""
+    size = vectors.shape[1]
+    out = np.empty(size)
     for block in range(first, last):
+        place = np.uint64(0)  # unsigned, or the check for negative indices stops vectorising
         for i in range(size):
-            total = vectors[block, i]
-            for k in range(i):
-                total -= factors[block, i, k] * vectors[block, k]
-            vectors[block, i] = total * factors[block, i, i]
-        for i in range(size - 1, -1, -1):
-            solved = vectors[block, i] * factors[block, i, i]
-            vectors[block, i] = solved
-            for k in range(i):
-                vectors[block, k] -= factors[block, i, k] * solved
+            total, out[i] = 0.0, 0.0
+            for k in range(i + 1):
+                total += packed[block, place + np.uint64(k)] * vectors[block, k]
+            for k in range(i + 1):
+                out[k] += total * packed[block, place + np.uint64(k)]
+            place += np.uint64(i + 1)
+        for i in range(size):
+            vectors[block, i] = out[i]

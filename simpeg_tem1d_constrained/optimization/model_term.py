@@ -8,6 +8,7 @@ from scipy import sparse
 from simpeg.regularization import BaseRegularization
 
 from ..errors import UnsupportedError
+from ..regularization.base import Rows
 from .data_term import leaves
 
 Floats = NDArray[np.float64]
@@ -37,7 +38,8 @@ class ModelTerm:
                 continue
             if id(term) not in self._owners:
                 rows = sparse.csr_matrix(term.f_m_deriv(model))
-                self._owners[id(term)] = np.append(rows.indices, 0)[rows.indptr[:-1]] // self._size
+                columns = np.append(rows.indices, rows.indices.dtype.type(0))
+                self._owners[id(term)] = columns[rows.indptr[:-1]] // self._size
             squares = (term.W @ term.f_m(model)) ** 2
             total += multiplier * np.bincount(self._owners[id(term)], squares, self._count)
         return total
@@ -48,18 +50,25 @@ class ModelTerm:
         return sum((factor * term.deriv(model) for factor, term in terms), np.zeros(model.size))
 
     def hessian(self, model: Floats) -> sparse.csr_matrix:
-        """The Gauss-Newton Hessian; it is not summed again while the terms return the same."""
-        parts = [(factor, term.deriv2(model)) for factor, term in leaves(self.objective)]
+        """The Gauss-Newton Hessian; it is not summed again while the terms stay the same."""
+        terms = list(leaves(self.objective))
+        # Our terms are spared a copy of their own, which in a large survey costs much memory.
+        ours = [type(term).deriv2 is Rows.deriv2 for _, term in terms]
+        parts = [
+            (factor, term._hessian_version(model) if own else term.deriv2(model))
+            for (factor, term), own in zip(terms, ours, strict=True)
+        ]
         known = self._sum[0]
         if len(parts) != len(known) or any(
             new[0] != old[0] or new[1] is not old[1] for new, old in zip(parts, known, strict=True)
         ):
-            if not all(sparse.issparse(part) or isinstance(part, np.ndarray) for _, part in parts):
-                raise UnsupportedError("each regularization's deriv2(m) must return a matrix")
             total = sparse.csr_matrix((model.size,) * 2)
             self._sum = ([], total)
-            for factor, part in parts:
-                total = total + sparse.csr_matrix(part if factor == 1 else factor * part)
+            for (factor, part), (_, term), own in zip(parts, terms, ours, strict=True):
+                matrix = term._hessian(model) if own else part
+                if not (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)):
+                    raise UnsupportedError("each regularization's deriv2(m) must return a matrix")
+                total = total + sparse.csr_matrix(matrix if factor == 1 else factor * matrix)
             self._sum = (parts, total)
         return self._sum[1]
 

@@ -76,7 +76,7 @@ class Runner:
             inversion.run(state.get("model", assembly.start))
             state = recorder.saved
             # SimPEG's parts refer to each other, so the large ones would wait for a collection.
-            parts: list[Any] = [problem, *rules, recorder]
+            parts: list[Any] = [problem.opt, problem, *rules, recorder]
             for part in parts:
                 vars(part).clear()
         return Outcome(assembly.earth(state["model"]), *(state[name] for name in _RESULTS[1:]))

@@ -31,7 +31,8 @@ class Rows(BaseSparse):
         **kwargs: Any,
     ) -> None:
         self._operator = sparse.csr_matrix(operator)
-        self._hessian: tuple[Any, Any] = (None, None)
+        self._kept: Any = None
+        self._state: tuple[Any, ...] = ()
         self.reference_model_in_smooth = reference_model_in_smooth
         super().__init__(TensorMesh([np.ones(operator.shape[1])]), **kwargs)
         self.set_weights(coupling=np.ravel(weights))
@@ -90,14 +91,24 @@ class Rows(BaseSparse):
     def deriv2(self, m: Floats, v: Floats | None = None) -> Any:
         """Return the Gauss-Newton Hessian as a sparse matrix, or its product with `v`."""
         # SimPEG asks again for every product of its conjugate gradients.
+        version = self._hessian_version(m)
+        if self._kept is None or self._kept[0] is not version:
+            self._kept = version, self._hessian(m)
+        return self._kept[1] if v is None else self._kept[1] @ v
+
+    def _hessian(self, m: Floats) -> sparse.csr_matrix:
+        weighted = self.W @ self.f_m_deriv(m)
+        hessian = weighted.T.tocsr() @ weighted
+        hessian.data *= 2
+        return hessian
+
+    def _hessian_version(self, m: Floats) -> object:
+        """An object that stays the same for as long as the Hessian does."""
         at: Any = None if self._linear and self._unmapped else np.array(self._mapped(m))
-        key, hessian = self._hessian
-        if not (key and key[0] is self.W and key[1] is self.mapping and np.array_equal(key[2], at)):
-            weighted = self.W @ self.f_m_deriv(m)
-            hessian = weighted.T.tocsr() @ weighted
-            hessian.data *= 2
-            self._hessian = (self.W, self.mapping, at), hessian
-        return hessian if v is None else hessian @ v
+        old = self._state
+        if not (old and old[0] is self.W and old[1] is self.mapping and np.array_equal(old[2], at)):
+            self._state = self.W, self.mapping, at
+        return self._state
 
     def update_weights(self, m: Floats) -> None:
         """Reweight the rows for the term's norm; ``UpdateIRLS`` calls this."""

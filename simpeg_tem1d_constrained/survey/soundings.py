@@ -229,7 +229,10 @@ class Soundings:
         for name in STATION_TEXT + STATION_NUMBERS:
             setattr(subset, name, _frozen(getattr(self, name)[chosen]))
         for name in GATE_TEXT + GATE_NUMBERS:
-            setattr(subset, name, _frozen(getattr(self, name)[gates]))
+            column = getattr(self, name)
+            uniform = column.strides == (0,)
+            taken = np.broadcast_to(column[:1], gates.shape) if uniform else column[gates]
+            setattr(subset, name, _frozen(taken))
         return subset
 
     @property
