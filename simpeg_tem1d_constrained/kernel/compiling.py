@@ -22,6 +22,11 @@ def compiled_sums(function: Callable[..., Any]) -> Any:
     return compiled(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a small function whose body takes the place of each call."""
+    return compiled(function, inline="always")
+
+
 def spans(count: int, grain: int) -> list[tuple[int, int]]:
     """Cut ``range(count)`` into a few pieces per thread, of at least `grain` items each."""
     threads = numba.get_num_threads() if count >= 2 * grain else 1

@@ -138,3 +138,21 @@ def exponential(z: Complex) -> Complex:
     size = size.with_bits("xor", half_turns, 63)
     square = angle * angle
     return size * square.polynomial(_COS), size * angle * square.polynomial(_SIN)
+
+
+def layer_series(z: Complex, terms: int) -> tuple[Complex, Complex]:
+    """``C = cosh(sqrt(z))`` and ``(C - sinh(sqrt(z)) / sqrt(z)) / z``, from their power series."""
+    x, y = z
+    twice, size = x + x, x * x + y * y
+
+    def summed(coefficients: Sequence[float]) -> Complex:
+        # Dividing by the real quadratic with root z takes half the work of Horner's rule.
+        high, low = x._like(coefficients[-1]), x._like(coefficients[-2])
+        for coefficient in coefficients[-3::-1]:
+            high, low = twice * high + low, x._like(coefficient) - size * high
+        return x * high + low, y * high
+
+    return (
+        summed([1 / math.factorial(2 * n) for n in range(terms)]),
+        summed([(2 * n + 2) / math.factorial(2 * n + 3) for n in range(terms - 1)]),
+    )

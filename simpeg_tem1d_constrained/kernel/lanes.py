@@ -5,6 +5,7 @@ the compiler's loop vectoriser would have decided. In memory one such value is 1
 real parts and then the imaginary parts.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -86,15 +87,24 @@ exp = _unary(lane_math.exponential)
 reciprocal = _unary(lane_math.reciprocal)
 
 
-@_instruction
-def root_and_reciprocal(typing: Any, z: Any) -> Any:
-    """Return ``sqrt(z)`` and ``1 / sqrt(z)``, for `z` in the upper half plane."""
-
+def _two_results(emit_both: Callable[[Complex], tuple[Complex, Complex]]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        both = lane_math.root_and_reciprocal(_split(builder, values[0]))
+        both = emit_both(_split(builder, values[0]))
         return context.make_tuple(builder, signature.return_type, [_join(builder, z) for z in both])
 
-    return types.UniTuple(_LANES, 2)(_LANES), emit
+    def typed(typing: Any, z: Any) -> Any:
+        return types.UniTuple(_LANES, 2)(_LANES), emit
+
+    return intrinsic(typed)
+
+
+root_and_reciprocal = _two_results(lane_math.root_and_reciprocal)
+
+
+def layer_series(terms: int) -> tuple[Any, float]:
+    """`lane_math.layer_series` with so many terms, and the size up to which it is good to 1e-13."""
+    limit = (1e-13 * math.factorial(2 * terms)) ** (1 / terms)
+    return _two_results(lambda z: lane_math.layer_series(z, terms)), limit
 
 
 @_instruction

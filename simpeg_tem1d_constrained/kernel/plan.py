@@ -55,6 +55,7 @@ class Batch(NamedTuple):
     time_weights: Floats
     earliest: float
     block_lags: Floats  # per block of nodes, the longest lag that it or a later one shapes
+    block_bounds: Floats  # per block of nodes, see `recursion.bounds_of_blocks`
     density: float
     space_weights: Floats  # one row per distinct geometry
     reach: Floats  # per geometry, from the receiver to the farthest wire
@@ -200,6 +201,7 @@ def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
                 time_weights=pack(timing.weights).ravel(),
                 earliest=timing.earliest,
                 block_lags=np.minimum(timing.latest, _MEMORY / slowest[::WIDTH]),
+                block_bounds=recursion.bounds_of_blocks(timing.nodes),
                 density=float(density),
                 space_weights=known[key],
                 reach=np.hypot(*distinct[:, :2].T) + curves.source.extent,

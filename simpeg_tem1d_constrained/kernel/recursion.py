@@ -20,6 +20,7 @@ from .compiling import compiled
 from .lane_math import WIDTH
 from .lanes import any_real_above, exp, filled, load, real_sum, reciprocal, store
 from .lanes import root_and_reciprocal as root
+from .layer import THIN, across_thick, across_thin
 
 VALUES, CONDUCTIVITY, THICKNESS = 0, 1, 2  # how much to compute; each includes those before
 
@@ -33,8 +34,19 @@ _LINEAR = 0.11
 _RESCALE_EVERY = 12  # layers; stacks of high contrast would overflow otherwise
 
 # What is kept of each layer between the sweeps.
-_ROOT, _OVER_ROOT, _DECAY, _SLOTS = 0, 1, 2, 3
+_ROOT, _OVER_ROOT, _DECAY, _RESCALED, _SLOTS = range(5)
 _BY_SIGMA, _BY_THICKNESS = _ROOT, _OVER_ROOT  # written over those on the way up
+
+
+def bounds_of_blocks(nodes: Any) -> Any:
+    """For each block of Laplace nodes s, three numbers that bound u in any layer.
+
+    They are the largest ``|mu0 s|``, the least ``Re(u) / sqrt(sigma)``, and the least
+    ``Re(u) / wavenumber``.
+    """
+    mu_s = mu_0 * nodes.reshape(-1, WIDTH)
+    shares = np.where(mu_s.real < 0, mu_s.imag / np.abs(mu_s), 1.0)
+    return np.c_[np.abs(mu_s).max(axis=1), np.sqrt(mu_s).real.min(axis=1), shares.min(axis=1)]
 
 
 @compiled
@@ -73,6 +85,7 @@ def _diffusion_depth(sigma: Any, thickness: Any, time: float) -> float:
 def _sum_over_wavenumbers(
     nodes: Any,
     block: int,
+    bounds: Any,
     wavenumbers: Any,
     weights: Any,
     sigma: Any,
@@ -90,54 +103,66 @@ def _sum_over_wavenumbers(
     layers = sigma.size
     base = block * 2 * layers
     mu_s = load(nodes, block) * mu_0
+    largest, least_root, least_share = bounds[block, 0], bounds[block, 1], bounds[block, 2]
     for entry in range(2 * layers if wanted else 1):
         store(sums, base + entry, filled(0.0))
+    sizes, floors = np.empty(layers), least_root * np.sqrt(sigma)
     total = filled(0.0)
     visited = 0
     for index in range(wavenumbers.size):
         wavenumber = wavenumbers[index]
+        squared, inverse, floor = wavenumber**2, 1 / wavenumber, least_share * wavenumber
 
-        # Down: find the deepest layer that can be seen. Roots run one layer ahead of
-        # exponentials, so the divider and the multipliers work at the same time.
-        exponent = filled(0.0)
+        # Down: find the deepest layer that can be seen. For a thin one, a bound on u will do.
+        # A conductivity that depends on s, such as Cole-Cole's, would enter in `mu_s * sigma`.
+        exponent, left = filled(0.0), invisible
         deepest = 0
-        # A conductivity that depends on s, such as Cole-Cole's, would enter in these two roots.
-        u, over_u = root(mu_s * sigma[0] + wavenumber**2)
         while deepest < layers - 1:
-            step = u * (-2 * thickness[deepest])
-            exponent = exponent + step
-            if not any_real_above(exponent, -invisible):
+            induction, h = largest * sigma[deepest], thickness[deepest]
+            sizes[deepest] = (squared + induction) * h * h
+            if sizes[deepest] <= THIN:
+                left -= 2 * h * max(floor, floors[deepest], wavenumber - induction * inverse)
+            else:
+                u, over_u = root(mu_s * sigma[deepest] + squared)
+                exponent = exponent + u * (-2 * h)
+                store(work, _SLOTS * deepest + _ROOT, u)
+                store(work, _SLOTS * deepest + _OVER_ROOT, over_u)
+            if not any_real_above(exponent, -left):
                 break
-            store(work, _SLOTS * deepest + _ROOT, u)
-            store(work, _SLOTS * deepest + _OVER_ROOT, over_u)
-            u, over_u = root(mu_s * sigma[deepest + 1] + wavenumber**2)
-            store(work, _SLOTS * deepest + _DECAY, exp(step))
             deepest += 1
         visited += deepest + 1
 
         # Up: carry the field and its slope to the surface.
-        field, slope = filled(1.0), u
+        slope, over_u = root(mu_s * sigma[deepest] + squared)
+        field = filled(1.0)
         store(work, _SLOTS * deepest + _BY_SIGMA, over_u * 0.5)
         for layer in range(deepest - 1, -1, -1):
-            u = load(work, _SLOTS * layer + _ROOT)
-            half_over_u = load(work, _SLOTS * layer + _OVER_ROOT) * 0.5
-            decay = load(work, _SLOTS * layer + _DECAY)
-            carried = decay
+            h, at = thickness[layer], _SLOTS * layer
             if layer % _RESCALE_EVERY == _RESCALE_EVERY - 1:
                 scale = reciprocal(field)
                 field, slope = filled(1.0), slope * scale
-                carried = decay * scale * scale
-                store(work, _SLOTS * layer + _DECAY, carried)
-            down = slope * half_over_u + field * 0.5
-            up_at_base = field - down
-            up = up_at_base * decay
-            field, slope = down + up, u * (down - up)
-            if wanted:
-                cross = down * up
-                squares = (down * down + up_at_base * up) * (half_over_u - decay * half_over_u)
-                store(work, _SLOTS * layer + _BY_SIGMA, cross * (2 * thickness[layer]) + squares)
-                if wanted == THICKNESS:
-                    store(work, _SLOTS * layer + _BY_THICKNESS, cross * u * u * 4.0)
+                store(work, at + _RESCALED, scale * scale)
+            # Each branch stores its own derivatives, so those not wanted are never computed.
+            if sizes[layer] <= THIN:
+                u_squared = mu_s * sigma[layer] + squared
+                field, slope, by_sigma, by_thickness = across_thin(
+                    u_squared, h, sizes[layer], field, slope
+                )
+                if wanted:
+                    store(work, at + _BY_SIGMA, by_sigma)
+                    if wanted == THICKNESS:
+                        store(work, at + _BY_THICKNESS, by_thickness)
+            else:
+                u, over_u = load(work, at + _ROOT), load(work, at + _OVER_ROOT)
+                decay = exp(u * (-2 * h))
+                store(work, at + _DECAY, decay)
+                field, slope, by_sigma, by_thickness = across_thick(
+                    u, over_u, decay, h, field, slope
+                )
+                if wanted:
+                    store(work, at + _BY_SIGMA, by_sigma)
+                    if wanted == THICKNESS:
+                        store(work, at + _BY_THICKNESS, by_thickness)
         over_sum = reciprocal(field * wavenumber + slope)
         total = total + (field * wavenumber - slope) * over_sum * weights[index]
 
@@ -151,7 +176,10 @@ def _sum_over_wavenumbers(
                     if wanted == THICKNESS:
                         local = load(work, _SLOTS * layer + _BY_THICKNESS)
                         store(sums, at + layers, reach * local + load(sums, at + layers))
-                    reach = reach * load(work, _SLOTS * layer + _DECAY)
+                    if sizes[layer] > THIN:
+                        reach = reach * load(work, _SLOTS * layer + _DECAY)
+                    if layer % _RESCALE_EVERY == _RESCALE_EVERY - 1:
+                        reach = reach * load(work, _SLOTS * layer + _RESCALED)
 
     store(sums, base, total)
     for layer in range(layers if wanted else 0):
@@ -205,8 +233,8 @@ def respond(
                 start += 1
                 weights[start] += share
             visited += WIDTH * _sum_over_wavenumbers(
-                batch.nodes, block, wavenumbers[start:stop], weights[start:stop],
-                sigma, thick, invisible, wanted, work, sums,
+                batch.nodes, block, batch.block_bounds, wavenumbers[start:stop],
+                weights[start:stop], sigma, thick, invisible, wanted, work, sums,
             )  # fmt: skip
             store(sums, block * 2 * layers, load(sums, block * 2 * layers) + constant)
 

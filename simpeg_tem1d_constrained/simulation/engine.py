@@ -53,13 +53,19 @@ class Engine:
             self._have[stale] = wanted
         return self._values.copy()
 
-    def matrix(self) -> sparse.csr_matrix:
-        """The rows as a sparse matrix over all soundings' parameters; it shares their memory."""
-        data, width = self._rows.shape
+    def matrix(self, chain: sparse.csr_matrix) -> sparse.csr_matrix:
+        """The Jacobian by a model whose derivative over all soundings' parameters is `chain`."""
+        (data, width), total = self._rows.shape, chain.shape[0]
         kind: Any = np.int32 if max(data, self.count) * width < 2**31 else np.int64
         columns = (width * self.sounding[:, None]).astype(kind) + np.arange(width, dtype=kind)
-        parts = (self._rows.ravel(), columns.ravel(), width * np.arange(data + 1, dtype=kind))
-        return sparse.csr_matrix(parts, shape=(data, self.count * width))
+        pattern = columns.ravel(), width * np.arange(data + 1, dtype=kind)
+        steps = np.arange(total + 1)
+        diagonal = np.array_equal(chain.indptr, steps) and np.array_equal(chain.indices, steps[:-1])
+        if not diagonal:
+            return sparse.csr_matrix((self._rows.ravel(), *pattern), (data, total)) @ chain
+        scaled = chain.data.reshape(-1, width)[self.sounding].astype(float, copy=False)
+        scaled *= self._rows
+        return sparse.csr_matrix((scaled.ravel(), *pattern), (data, chain.shape[1]))
 
     def times(self, vector: Floats) -> Floats:
         """The Jacobian times a flat vector over parameters."""

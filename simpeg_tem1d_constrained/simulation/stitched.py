@@ -164,7 +164,7 @@ class Simulation1DStitched(BaseSimulation):
     def getJ(self, m: ArrayLike | None, f: Any = None) -> sparse.csr_matrix:
         """Return the sparse Jacobian of the data with respect to the model."""
         self._linearise(m)
-        return self._engine.matrix() @ self._chain()
+        return self._engine.matrix(self._chain())
 
     def Jvec(self, m: ArrayLike | None, v: Floats, f: Any = None) -> Floats:
         """Return the Jacobian times a model vector."""

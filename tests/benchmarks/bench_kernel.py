@@ -21,8 +21,8 @@ CASES = {
     "A": (np.geomspace(1e-5, 1e-2, 30), 30, np.zeros(3)),
     "B": (np.geomspace(5e-4, 2e-2, 30), 36, np.r_[100, 50, 0.0]),
 }
-# Per point and layer, counted in the assembly: way down 93, way up 71, derivatives summed 16.
-OPERATIONS = 180
+# Per point and layer with the shortest series. The longest takes 165, and a thick layer 180.
+OPERATIONS = 117
 
 
 def survey(case, count):
@@ -130,7 +130,7 @@ def main():
             )
         points, each = kernel_alone(case)
         share = OPERATIONS / each / peak
-        print(f"  {points:.0f} points times layers, {1e9 * each:.1f} ns each, {share:.0%} of peak")
+        print(f"  {points:.0f} point-layers, {1e9 * each:.1f} ns each, over {share:.0%} of peak")
     threaded = []
     for threads in (1, 2):
         numba.set_num_threads(threads)
