@@ -46,7 +46,7 @@ for name, result in results.items():
 print({name: chosen.settings[name] for name in chosen.settings["chosen_from_data"]})
 
 # %%
-# The middle line, with the true interfaces dashed. Large weights flatten the bowl.
+# The middle line, with the true interfaces dashed. The largest weights erase the cover.
 shown = {name: results[name] for name in ("Weights 0", "Weights 10", "Weights 1000", "Defaults")}
 order = np.flatnonzero(y == 0)[np.argsort(x[y == 0])]
 for ax in tem.plot_comparison(shown, "0", limits=(10, 1000), max_depth=450):

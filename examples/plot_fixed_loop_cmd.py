@@ -35,6 +35,8 @@ for name, earth in models.items():
         f"{np.median(extremes[name]):.0f} m ({extremes[name].min():.0f} to "
         f"{extremes[name].max():.0f} m)"
     )
+    printed = tem.invert(data, "cmd", cmd_rule="printed", **paper)
+    print(f"   with the printed rule: RMS {printed.rms:.2f} after {printed.iterations} iterations")
 
 # %%
 # The sections are flat, although the early decays change across the loop. Dashes mark the true

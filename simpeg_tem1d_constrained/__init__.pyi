@@ -11,6 +11,9 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
+from .imaging import AllTimeImage as AllTimeImage
+from .imaging import LateTimeImage as LateTimeImage
+from .imaging import PseudoSeismicImage as PseudoSeismicImage
 from .imaging import image as image
 from .io.data_table import write_data as write_data
 from .io.read import read as read

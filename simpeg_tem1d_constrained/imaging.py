@@ -40,7 +40,7 @@ class _Outputs:
         figures: bool = True,
         max_depth: float | None = None,
         slices: Sequence[float] | None = None,
-        inputs: Iterable[PathLike | None] = (),
+        _inputs: Iterable[PathLike | None] = (),  # files never to replace
     ) -> None:
         """Write ``image.csv``, ``image.json`` and the figures in `folder`, all or none.
 
@@ -56,12 +56,10 @@ class _Outputs:
             Depth shown in the figures, in m.
         slices : sequence of float, optional
             Depths of the slices in m; by default four, if the stations cover an area.
-        inputs : iterable of path, default ()
-            Files that must not be replaced in any case.
         """
         from .io.image import save_image
 
-        save_image(self, folder, overwrite, figures, max_depth, slices, list(inputs))
+        save_image(self, folder, overwrite, figures, max_depth, slices, list(_inputs))
 
     def plot_decays(self, *, ax: Axes | None = None) -> Axes:
         """Draw the decay curves of up to 30 stations; open circles are negative values."""
@@ -92,15 +90,39 @@ class _Outputs:
 
 
 class LateTimeImage(LateTime, _Outputs):
-    """Late-time apparent resistivity."""
+    """Late-time apparent resistivity of `soundings`, with the attributes of `AllTimeImage`."""
 
 
 class AllTimeImage(AllTime, _Outputs):
-    """All-time apparent resistivity."""
+    """All-time apparent resistivity of `soundings`.
+
+    Attributes
+    ----------
+    resistivity, depth : (n_gates,) ndarray
+        In Ω·m and m; NaN where there is none.
+    reason : (n_gates,) ndarray of str
+        Why a gate has no resistivity; empty where it has one.
+    """
 
 
 class PseudoSeismicImage(PseudoSeismic, _Outputs):
-    """Traces of the pseudo-seismic wavefield."""
+    """Traces of the pseudo-seismic wavefield of `soundings`, with the options of `image`.
+
+    Attributes
+    ----------
+    tau : (n_samples,) ndarray
+        Pseudo-time in √s.
+    amplitude, depth : (n_stations, n_samples) ndarray
+        The trace, and each sample's depth in m; NaN beyond the reach of a station's gates.
+    background : (n_stations,) ndarray
+        Resistivity of the half-space that was removed, in Ω·m, or NaN.
+    predicted, error : (n_gates,) ndarray
+        The wavefield transformed back, and the standard deviation that weighted it.
+    reason : (n_gates,) ndarray of str
+        Why a gate was left out; empty for gates in use.
+    settings : dict
+        The options as used.
+    """
 
 
 def image(
@@ -143,13 +165,8 @@ def image(
 
     Returns
     -------
-    image
-        It has `soundings`, `kind`, a `reason` for each gate left out, and the methods `save`,
-        `to_frame`, `plot_decays`, `plot_profiles`, `plot_section`, `plot_slice` and `plot_fence`.
-        A resistivity image has `resistivity` (Ω·m) and `depth` (m) for each gate. A
-        pseudo-seismic one has `tau` (√s); `amplitude` and `depth` for each station and tau;
-        `event_depth`, `background` and `rms` for each station; and `predicted` and `error` for
-        each gate. What does not exist is NaN.
+    AllTimeImage, LateTimeImage or PseudoSeismicImage
+        With the `soundings`, and methods to tabulate, draw and save it.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     options = {name: value for name, value in given.items() if name not in ("soundings", "kind")}

@@ -4,12 +4,24 @@ import os
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Several test processes, each with a thread of BLAS per core, would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)
 def _quick_collections():
     """SimPEG collects garbage at every evaluation; spare it all that is already loaded."""
     gc.freeze()
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The folder that ``tem1d demo`` writes."""
+    from command import run
+
+    folder = tmp_path_factory.mktemp("demo") / "tem1d-demo"
+    assert run("demo", "--out", folder).status == 0
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -176,6 +176,7 @@ def test_stations_without_positions():
     assert partly.converged
 
 
+@pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning")
 def test_given_neighbours_keep_the_callers_numbering():
     given = tem.Neighbours([[0, 3], [1, 2]], [25, 25], 4)
     data = two_layers(depths=(29, 31), x=[75, 0, 50, 25]).data

@@ -111,6 +111,14 @@ def test_a_stored_result_of_format_1_still_opens():
     assert (result.method, result.converged, result.soundings.used.sum()) == ("lci", False, 47)
 
 
+@pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.DataWarning")
+def test_a_stored_data_table_and_system_file_of_format_1_still_open():
+    table, stored = tem.read(FIXTURE.with_name("data_format_1")), load_section(FIXTURE).soundings
+    assert table.systems == stored.systems
+    for name in ("station", "line", "x", "elevation", "channel", "time", "value", "reason"):
+        assert_array_equal(getattr(table, name), getattr(stored, name), err_msg=name)
+
+
 def test_a_newer_format_is_refused_by_name(tmp_path):
     (tmp_path / "result.nc").write_bytes(FIXTURE.read_bytes())
     with h5netcdf.File(tmp_path / "result.nc", "a") as file:

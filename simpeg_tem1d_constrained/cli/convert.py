@@ -20,7 +20,7 @@ def convert(
     if reading.error_floor:  # only a floor that was asked for becomes part of the data
         soundings = soundings.replace(error=soundings.standard_deviation)
     write_data(
-        soundings, out, overwrite=overwrite, reviewed=reading.cull, inputs=reading.files(inputs)
+        soundings, out, overwrite=overwrite, reviewed=reading.cull, _inputs=reading.files(inputs)
     )
     if not quiet:
         typer.echo(

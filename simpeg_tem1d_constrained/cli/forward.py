@@ -52,7 +52,7 @@ def forward(
     if reading.error_floor:
         floored = modelled.replace(error_floor=reading.error_floor)
         modelled = floored.replace(error=floored.standard_deviation)
-    write_data(modelled, out, overwrite=overwrite, inputs=[models, *reading.files(like)])
+    write_data(modelled, out, overwrite=overwrite, _inputs=[models, *reading.files(like)])
     if not quiet:
         count = f"{len(modelled):,} stations, {modelled.time.size:,} gates"
         typer.echo(printable(f"Wrote {out / DATA_FILE}: {count}"))

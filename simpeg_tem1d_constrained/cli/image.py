@@ -79,7 +79,7 @@ def image(
         figures=figures,
         max_depth=max_depth,
         slices=slices or None,
-        inputs=sources,
+        _inputs=sources,
     )
     if not quiet:
         left_out = gates_left_out(result)

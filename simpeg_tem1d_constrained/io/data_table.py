@@ -23,7 +23,7 @@ def write_data(
     *,
     overwrite: bool = False,
     reviewed: bool = False,
-    inputs: Iterable[str | os.PathLike[str] | None] = (),
+    _inputs: Iterable[str | os.PathLike[str] | None] = (),  # files never to replace
 ) -> None:
     """Write soundings as ``data.csv`` and ``system.toml``, with every number exact.
 
@@ -38,10 +38,8 @@ def write_data(
         Whether to replace existing files.
     reviewed : bool, default False
         Write the ``reason`` column even if it is empty, so that `read` does not cull again.
-    inputs : iterable of path, default ()
-        Files that must not be replaced even with `overwrite`.
     """
-    with staged(folder, overwrite=overwrite, inputs=inputs) as stage:
+    with staged(folder, overwrite=overwrite, inputs=_inputs) as stage:
         write_csv(_frame(soundings, reviewed), stage / DATA_FILE)
         write_system(soundings, stage / SYSTEM_FILE)
 

@@ -14,43 +14,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Section:
-    """Layered models under each station, with their fit and appraisal.
-
-    Attributes
-    ----------
-    soundings : Soundings
-        The data, with every gate that was read.
-    resistivity : (n_stations, n_layers) ndarray
-        In Ω·m, top down.
-    thickness : (n_stations, n_layers - 1) ndarray
-        In m.
-    predicted : (n_gates,) ndarray
-        The models' response at every gate of `soundings`, culled ones too.
-    std_factor : (n_stations, n_layers) ndarray
-        Linearised posterior standard deviation of resistivity, as a factor: 1.2 is about 20 %.
-    thickness_std_factor, depth_std_factor : (n_stations, n_layers - 1) ndarray
-        The same for thicknesses and interface depths; 1 where they were not free.
-    doi : (n_stations,) ndarray
-        Depth of investigation in m.
-    flag : (n_stations,) ndarray of str
-        Empty, or why the station's model should not be trusted.
-    neighbours : (n_pairs, 2) ndarray of int
-        The pairs of stations that were coupled.
-    method : str
-        The inversion method.
-    settings : dict
-        The settings as used, including those chosen from the data; JSON types only.
-    converged : bool
-        Whether the target misfit was reached.
-    iterations : int
-        Iterations of SimPEG's loop that led to these models.
-    seconds : float
-        Wall-clock time of the inversion.
-    history : dict of str to ndarray
-        ``rms``, ``beta`` and ``phi_m`` at the start and after each iteration.
-    warnings : tuple of str
-        What the inversion warned of.
-    """
+    """Layered models under each station, with their fit and appraisal. See `api.Result`."""
 
     soundings: Soundings
     resistivity: Floats

@@ -151,7 +151,8 @@ class Simulation1DStitched(BaseSimulation):
         """Horizontal position of each sounding in m, as an (n_soundings, 2) array."""
         if isinstance(self.survey, ArraySurvey):
             return np.c_[self.survey.soundings.x, self.survey.soundings.y]
-        return self._locations[: self.n_soundings].copy()
+        count = self.n_soundings  # reads the survey, if that has not been done
+        return self._locations[:count].copy()
 
     def fields(self, m: ArrayLike | None = None) -> Floats:
         """Return the data vector, which is all that this simulation keeps as fields."""

@@ -44,25 +44,7 @@ _MARGIN = 100  # stations beyond which even the strongest coupling is not felt
 
 
 class PseudoSeismic:
-    """The wavefield of each station, on one axis of tau.
-
-    Attributes
-    ----------
-    soundings : Soundings
-        The data.
-    tau : ndarray
-        Pseudo-time of the samples, in sqrt(s).
-    amplitude, depth : (n_stations, n_samples) ndarray
-        The trace, and the depth of each sample in m; NaN beyond the reach of a station's gates.
-    background : ndarray
-        Per station, the resistivity of the half-space that was removed, in ohm m, or NaN.
-    predicted, error : ndarray
-        Per gate, the wavefield transformed back, and the standard deviation that weighted it.
-    reason : ndarray of str
-        Per gate, why it was left out; empty for gates in use.
-    settings : dict
-        The options as used; `imaging.image` describes them.
-    """
+    """The wavefield of each station, on one axis of tau; see `imaging.PseudoSeismicImage`."""
 
     kind = "pseudo-seismic"
 

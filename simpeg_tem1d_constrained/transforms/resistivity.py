@@ -26,20 +26,7 @@ _LATE_ROOT_BONUS = 1e-4  # in log resistivity; decides only where continuity doe
 
 
 class ApparentResistivity:
-    """One resistivity and one depth for each gate of `soundings`, in their order.
-
-    Attributes
-    ----------
-    soundings : Soundings
-        The data.
-    resistivity : ndarray
-        In ohm m; NaN where there is none.
-    depth : ndarray
-        Apparent depth ``sqrt(resistivity * delay / (2 mu0))`` in m, with the delay counted
-        from the end of the turn-off.
-    reason : ndarray of str
-        Why a gate has no resistivity; empty where it has one.
-    """
+    """One resistivity and one depth for each gate; see `imaging.AllTimeImage`."""
 
     kind: str
 
