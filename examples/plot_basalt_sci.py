@@ -27,7 +27,9 @@ survey = tem.Soundings(
 )
 cover = 60 + 20 * np.sin(x / 300)
 basalt = 80 + 220 * np.exp(-(((x - 820) / 600) ** 2) - (y / 400) ** 2)
-data = tem.forward(survey, [40, 800, 15], np.c_[cover, basalt], noise=0.03, seed=0, density=2)
+data = tem.forward(
+    survey, [40, 800, 15], np.c_[cover, basalt], noise=0.03, random_seed=0, kernel_density=2
+)
 
 # %%
 # The paper's start and its three weights, beside single soundings and our defaults:

@@ -23,7 +23,7 @@ for left, right, layer, wet in zones:
 spacings = {"wide": [40, 20, 60, 20], "close": [40, 20, 40, 20]}
 results = {}
 for name, thickness in spacings.items():
-    data = tem.forward(survey, resistivity, thickness, noise=0.03, seed=0, density=2)
+    data = tem.forward(survey, resistivity, thickness, noise=0.03, random_seed=0, kernel_density=2)
     for method in ("minimum-structure", "lci", "wlci"):
         results[name, method] = result = tem.invert(data, method)
         print(f"{name}, {method}: {result.settings['layers']} layers, RMS {result.rms:.2f}")

@@ -21,7 +21,7 @@ results, errors = {}, {}
 for name, middle in (("H", 10), ("K", 1000)):
     for dip, top in tops.items():
         earth = [100, middle, 100], np.c_[top, np.full(x.size, 50)]
-        data = tem.forward(survey, *earth, noise=0.03, seed=len(results), density=2)
+        data = tem.forward(survey, *earth, noise=0.03, random_seed=len(results), kernel_density=2)
         pair = tem.invert(data, "marquardt", layers=3), tem.invert(data, "wlci")
         results[name, dip] = pair
         errors[name, dip] = [np.sqrt(np.mean((item.top[:, 1] - top) ** 2)) for item in pair]

@@ -25,7 +25,7 @@ paper = {"layers": 50, "max_depth": 600, "start": 100, "bounds": (0.1, 1000), "m
 
 results, extremes = {}, {}
 for name, earth in models.items():
-    data = tem.forward(survey, *earth, noise=0.02, seed=0, density=2)
+    data = tem.forward(survey, *earth, noise=0.02, random_seed=0, kernel_density=2)
     results[name] = result = tem.invert(data, "cmd", **paper)
     layer = (np.argmin if name == "H" else np.argmax)(result.resistivity[:, :-1], axis=1)
     extremes[name] = (result.top[0, :-1] + result.thickness[0] / 2)[layer]
@@ -49,5 +49,5 @@ for ax, (name, result) in zip(axes, results.items(), strict=True):
         ax.axhline(depth, color="tab:red", ls="--", lw=1)
 
 # %%
-tem.plot_sounding(results["H"], 0)
+tem.plot_sounding(results["H"])
 plt.show()

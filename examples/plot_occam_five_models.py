@@ -26,7 +26,7 @@ models = {
 results, recovered = {}, {}
 for name, (resistivity, thickness, side, first, start, layers) in models.items():
     survey = tem.Soundings(tem.System(loop=tem.Loop(size=side)), first * np.logspace(0, 3, 40))
-    data = tem.forward(survey, resistivity, thickness, density=2)
+    data = tem.forward(survey, resistivity, thickness, kernel_density=2)
     for error in (0.001, 0.01):
         result = tem.invert(data, "occam", start=start, thicknesses=layers, error_floor=error)
         # The median of the inversion's layers inside each true one.

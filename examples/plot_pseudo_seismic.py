@@ -34,7 +34,7 @@ figure, axes = plt.subplots(1, 5, figsize=(11, 4.6), sharey=True, layout="constr
 for ax, (name, (resistivity, thickness)) in zip(axes, models.items(), strict=True):
     for noise, colour in ((0.0, "black"), (0.1, "tab:orange")):
         data = tem.forward(
-            tem.Soundings(system, gates), resistivity, thickness, noise=noise, seed=1
+            tem.Soundings(system, gates), resistivity, thickness, noise=noise, random_seed=1
         )
         image = tem.image(data, "pseudo-seismic", windows=7)
         ax.plot(image.amplitude[0], image.depth[0], color=colour, label=f"{noise:.0%} noise")
@@ -55,7 +55,7 @@ x, y = (part.ravel() for part in np.meshgrid(np.arange(0, 1001, 20.0), np.arange
 flooded = (x >= 420) & (x <= 800) & (y >= 200) & (y <= 400)
 resistivity = np.where(flooded[:, None], [80, 4, 80], [80, 300, 80])
 survey = tem.Soundings(system, gates[:30], x=x, y=y, line=y.astype(int))
-data = tem.forward(survey, resistivity, [130, 10], noise=0.03, seed=2)
+data = tem.forward(survey, resistivity, [130, 10], noise=0.03, random_seed=2)
 
 apparent = tem.image(data, "all-time")
 traces = tem.image(data, "pseudo-seismic", lateral_weight=1)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -92,16 +93,25 @@ class Result(Section):
             topography=topography,
         )
 
-    def to_simpeg(self) -> tuple[Any, Any]:
+    def to_simpeg(self, *, topography: ArrayLike | None = None) -> tuple[Any, Any]:
         """Return the soundings as a stock ``time_domain.Survey`` and its ``Data``.
 
         As `Soundings.to_simpeg`, but the data are corrected, with these models, for the gate
         widths, filters, repetition and coincident loops that SimPEG cannot describe.
+
+        Parameters
+        ----------
+        topography : (n, 3) array_like, optional
+            Points on the ground in m. Receivers and the wires of polygon loops then follow it.
+            By default each loop is level, at the mean elevation of its stations.
         """
-        from .survey.to_simpeg import corrected_to_stock
+        from .result.transfer import draped, ground_at
+        from .survey.to_simpeg import corrected_to_stock, stock_survey
 
         models = (self.resistivity, self.thickness, self.predicted)
-        return corrected_to_stock(self.soundings, *models).to_simpeg()
+        soundings = corrected_to_stock(draped(self, topography).soundings, *models)
+        ground = None if topography is None else partial(ground_at, self, topography=topography)
+        return stock_survey(soundings, ground)
 
     def export(
         self,

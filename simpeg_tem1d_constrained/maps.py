@@ -27,8 +27,8 @@ class LayeredMaps:
 
     Attributes
     ----------
-    resistivity, thickness : simpeg.maps.IdentityMap
-        For a simulation's ``rhoMap`` and ``thicknessesMap``. A half-space has no `thickness`.
+    rhoMap, thicknessesMap : simpeg.maps.IdentityMap
+        For the simulation's arguments of those names. For a half-space the second is None.
     n_parameters : int
         Parameters of one sounding, ``2 n_layers - 1``.
     """
@@ -38,7 +38,7 @@ class LayeredMaps:
         self.n_layers = checks.whole("n_layers", n_layers, 1, limits.MAX_LAYERS)
         self.n_parameters = 2 * self.n_layers - 1
         index = np.arange(self.n_soundings * self.n_parameters).reshape(self.n_soundings, -1)
-        self.resistivity, self.thickness = (
+        self.rhoMap, self.thicknessesMap = (
             maps.ExpMap(nP=part.size) * maps.Projection(index.size, part.ravel())
             if part.size
             else None

@@ -25,7 +25,9 @@ def observe(survey, resistivity, thickness, seed=0, noise=0.03):
         np.broadcast_to(part, (len(survey), np.shape(part)[-1])).astype(float)
         for part in (resistivity, thickness)
     ]
-    return Truth(tem.forward(survey, *earth, noise=noise, seed=seed, density=2), *earth)
+    return Truth(
+        tem.forward(survey, *earth, noise=noise, random_seed=seed, kernel_density=2), *earth
+    )
 
 
 def profile(stations, loop=100, gates=(1e-5, 1e-2, 30), fixed=False, **columns):

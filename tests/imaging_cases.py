@@ -16,13 +16,13 @@ def dipping(resistivity=(100, 10), below=(), *, using=None, time=GATES, count=16
     depth = np.linspace(60, 150, count)
     survey = tem.Soundings(using or system(), time, x=20.0 * np.arange(count))
     thickness = np.c_[depth, np.tile(below, (count, 1))]
-    return tem.forward(survey, resistivity, thickness, noise=noise, seed=1), depth
+    return tem.forward(survey, resistivity, thickness, noise=noise, random_seed=1), depth
 
 
 def draws(resistivity, thickness, *, noise, count=200, using=None, time=GATES):
     """The same sounding many times, each with its own noise."""
     survey = tem.Soundings(using or system(), time, x=20.0 * np.arange(count))
-    return tem.forward(survey, resistivity, thickness, noise=noise, seed=2)
+    return tem.forward(survey, resistivity, thickness, noise=noise, random_seed=2)
 
 
 def pulses(tau, *, noise, count, time=GATES):

@@ -27,7 +27,7 @@ def basin(columns, rows=1, gates=14, seed=0):
         y=y + jitter[1],
     )
     thickness = np.c_[25 + 8 * np.sin(x / 120), 30 + 10 * np.cos(y / 90 + x / 200)]
-    return tem.forward(planned, [100.0, 12.0, 200.0], thickness, noise=0.03, seed=seed)
+    return tem.forward(planned, [100.0, 12.0, 200.0], thickness, noise=0.03, random_seed=seed)
 
 
 def assert_same(result, expected, rtol):

@@ -17,7 +17,9 @@ TIME = np.geomspace(1e-5, 1e-3, 20)
 def test_one_standard_deviation_covers_the_truth_two_times_in_three():
     planned = tem.Soundings(L20, np.geomspace(1e-5, 1e-2, 30), station=range(400))
     resistivity, thickness = np.array([50, 8, 40.0]), np.array([25, 40.0])
-    soundings = tem.forward(planned, resistivity, thickness, noise=0.03, seed=0, density=2)
+    soundings = tem.forward(
+        planned, resistivity, thickness, noise=0.03, random_seed=0, kernel_density=2
+    )
     result = tem.invert(soundings, "marquardt", layers=3)
     for found, truth, factor in (
         (result.resistivity, resistivity, result.std_factor),
@@ -32,7 +34,7 @@ def test_one_standard_deviation_covers_the_truth_two_times_in_three():
 def area():
     x, y = (part.ravel() for part in np.meshgrid(np.arange(6) * 30.0, np.arange(5) * 50.0))
     planned = tem.Soundings(L20, TIME, x=x, y=y, line=y)
-    return tem.forward(planned, [100, 10], 25 + x[:, None] / 20, noise=0.03, seed=1)
+    return tem.forward(planned, [100, 10], 25 + x[:, None] / 20, noise=0.03, random_seed=1)
 
 
 @pytest.mark.parametrize("method", ["lci", "sci"])
@@ -44,7 +46,7 @@ def test_couplings_are_counted_as_a_dense_inverse_would(area, method):
     graph = tem.Neighbours.delaunay(xy) if method == "sci" else tem.Neighbours.along_lines(xy)
     model = parts.model(result.resistivity, result.thickness)
     simulation = tem.Simulation1DStitched(
-        area, rhoMap=parts.resistivity, thicknessesMap=parts.thickness
+        area, rhoMap=parts.rhoMap, thicknessesMap=parts.thicknessesMap
     )
     rows = simulation.getJ(model).toarray() / area.error[:, None]
     terms = 3e3 * tem.LateralRoughness(graph, 3) + 500 * tem.DepthRoughness(graph, 2)

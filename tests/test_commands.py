@@ -49,7 +49,7 @@ def test_one_model_serves_all_stations_and_noise_is_seeded(demo, tmp_path):
     clean = forward(demo, models, tmp_path / "clean").value
     assert_allclose(clean, tem.forward(tem.read(demo / "data.csv"), [100, 10], [30.5]).value)
     first, again, other = (
-        forward(demo, models, tmp_path / str(place), "--noise", 0.05, "--seed", seed)
+        forward(demo, models, tmp_path / str(place), "--noise", 0.05, "--random-seed", seed)
         for place, seed in enumerate((1, 1, 2))
     )
     assert first.equals(again)

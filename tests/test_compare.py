@@ -15,7 +15,7 @@ from simpeg_tem1d_constrained.result.transfer import to_mesh
 @pytest.fixture(scope="module")
 def line():
     planned = tem.Soundings(SYSTEM, TIMES, x=20.0 * np.arange(5), width=TIMES / 5)
-    return tem.forward(planned, [100, 10], [30], noise=0.03, seed=3)
+    return tem.forward(planned, [100, 10], [30], noise=0.03, random_seed=3)
 
 
 @pytest.fixture

@@ -56,6 +56,13 @@ def test_section_options_are_honoured(slope):
     assert tem.plot_section(grid_section(), "L2").get_title("left").startswith("Line L2")
 
 
+def test_figures_of_several_panels_take_the_callers_axes(slope):
+    own = list(plt.figure().subplots(1, 5))
+    assert tem.plot_sounding(slope, axes=own[:3]) == own[:3]
+    assert tem.plot_comparison({"a": slope, "b": slope}, axes=own[3:]) == own[3:]
+    assert all(ax.has_data() for ax in own)
+
+
 def test_section_leaves_a_long_gap_blank_and_shows_repeats():
     section = make_section([[10], [1000], [100], [100], [100]], x=[0, 0, 10, 20, 300])
     ax = tem.plot_section(section, limits=(1, 1000))
@@ -88,7 +95,7 @@ def test_interface_maps(slope):
         return np.unique(tem.plot_interface(slope, **options).images[0].get_array().compressed())
 
     assert mapped().tolist() == mapped(resistivity=30).tolist() == [20, 30, 40, 50]
-    assert mapped(layer=1, elevation=True).tolist() == [280]
+    assert mapped(layer=1, as_elevation=True).tolist() == [280]
 
 
 def test_neighbours_misfit_and_convergence(slope):
@@ -118,7 +125,7 @@ def test_comparison_shares_one_colour_scale(slope):
 @pytest.mark.filterwarnings("error")
 def test_awkward_names_and_stations_draw():
     section = awkward_section()
-    figures = [tem.plot_sounding(section, station)[0].figure for station in (0, "$^$")]
+    figures = [tem.plot_sounding(section, station)[0].figure for station in (None, "$^$")]
     figures += [tem.plot_section(section, "$^$</script>").figure, tem.plot_misfit(section).figure]
     for figure in figures:
         style.save_figure(figure, io.BytesIO(), dpi=30)  # "$^$" is an error as mathematics

@@ -26,7 +26,9 @@ START = np.full(COUNT * LAYERS, np.log(50))
 @pytest.fixture(scope="module")
 def soundings():
     planned = tem.Soundings(tem.System(loop={"radius": 20}), TIME, x=X)
-    return tem.forward(planned, [100, 10], DEPTH[:, None], noise=0.03, seed=3, density=2)
+    return tem.forward(
+        planned, [100, 10], DEPTH[:, None], noise=0.03, random_seed=3, kernel_density=2
+    )
 
 
 def smooth_misfit(soundings):
@@ -38,7 +40,7 @@ def smooth_misfit(soundings):
 def layered_misfit(soundings):
     parts = tem.LayeredMaps(len(soundings), 2)
     simulation = tem.Simulation1DStitched(
-        soundings, rhoMap=parts.resistivity, thicknessesMap=parts.thickness
+        soundings, rhoMap=parts.rhoMap, thicknessesMap=parts.thicknessesMap
     )
     return L2DataMisfit(soundings.to_data(), simulation), parts.model([60, 20], 25)
 

@@ -23,7 +23,7 @@ def planned(loop, time, receiver=(), waveform=(), **columns):
 
 def response(loop, time, resistivity=100.0, thickness=(), density=1, **parts):
     soundings = planned(loop, time, **parts)
-    return tem.forward(soundings, resistivity, thickness, density=density).value
+    return tem.forward(soundings, resistivity, thickness, kernel_density=density).value
 
 
 def step_off(time, resistivity=100.0):
@@ -66,7 +66,9 @@ def test_random_layers_are_converged(span, size):
     resistivity = 10 ** np.clip(random.uniform(-1, 5, (count, 5)), 0, 4)
     thickness = 10 ** random.uniform(0, 2.5, (count, 4))
     got, dense = (
-        tem.forward(soundings, resistivity, thickness, density=density).value.reshape(count, -1)
+        tem.forward(soundings, resistivity, thickness, kernel_density=density).value.reshape(
+            count, -1
+        )
         for density in (1, 2)
     )
     assert max(map(np.max, map(references.relative_error, got, dense))) < 1e-3
@@ -215,6 +217,12 @@ def test_bipolar_repetition_is_the_sum_of_earlier_pulses():
         for pulse in range(2000)
     )
     np.testing.assert_allclose(response(L20, time, 1, waveform={"frequency": 250}), expected, 1e-3)
+
+
+def test_a_short_pulse_feels_its_turn_on():
+    waveform = {"ramp": 1e-5, "time_zero": "ramp-end", "on_time": 3e-4, "ramp_on": 2e-4}
+    expected = ramp_response(-1e-5, 0, T3) - ramp_response(-3.1e-4, -1.1e-4, T3)
+    np.testing.assert_allclose(response(L20, T3, waveform=waveform), expected, rtol=1e-3)
 
 
 def test_gate_width_averages_the_decay():

@@ -59,7 +59,7 @@ def test_collinear_repeated_and_lone_stations(rule):
     assert pairs(rule([[0, 0], [0, 0]])) == pairs(rule([[0, 0], [5, 5]])) == {(0, 1)}
     odd = rule([[0, 0], [10, 0], [10, 0], [20, 0], [30, 0], [np.nan, np.nan], [9e3, 0]])
     assert set(odd.pairs.ravel()) == {0, 1, 2, 3, 4}
-    assert np.all(np.isfinite(odd.weights()))
+    assert np.all(np.isfinite(odd._weights()))
 
 
 @pytest.mark.parametrize("rule", RULES[1:])
@@ -82,8 +82,8 @@ def test_directions_set_the_number_of_neighbours():
 
 def test_weights_fall_with_distance_from_one_at_the_median():
     neighbours = Neighbours.along_lines([0, 10, 20, 40])
-    np.testing.assert_allclose(neighbours.weights(), [1, 1, 0.5])
-    np.testing.assert_allclose(neighbours.weights(2), [1, 1, 0.25])
+    np.testing.assert_allclose(neighbours._weights(), [1, 1, 0.5])
+    np.testing.assert_allclose(neighbours._weights(2), [1, 1, 0.25])
 
 
 def test_bad_pairs_are_refused():

@@ -41,7 +41,7 @@ def test_taylor_and_hessian(name):
 
 def test_robust_misfit():
     planned = tem.Soundings(tem.System(loop={"size": 40}), np.geomspace(1e-5, 1e-3, 12))
-    soundings = tem.forward(planned, [100, 10], [30], noise=0.03, seed=0)
+    soundings = tem.forward(planned, [100, 10], [30], noise=0.03, random_seed=0)
     simulation = tem.Simulation1DStitched(soundings, rhoMap=maps.ExpMap(nP=2), thicknesses=[30])
     model = np.log([80.0, 12])
     squares = ((simulation.dpred(model) - soundings.value) / soundings.error) ** 2

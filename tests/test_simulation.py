@@ -140,7 +140,7 @@ def layouts():
         "mixed": ({"rhoMap": maps.ExpMap() * mixing, **fixed}, np.full(4, 3.0)),
         "thickness only": ({"rho": [99, 9, 50], "thicknessesMap": maps.ExpMap()}, np.full(4, 3.0)),
         "layered": (
-            {"rhoMap": layered.resistivity, "thicknessesMap": layered.thickness},
+            {"rhoMap": layered.rhoMap, "thicknessesMap": layered.thicknessesMap},
             layered.model([100, 10, 50], 20),
         ),
         "wires": (
@@ -174,6 +174,13 @@ def test_taylor_and_adjoint(layout):
     for weights in (sparse.diags(1 / data), sparse.diags([1 / data, 1 / data[1:]], [0, 1])):
         expected = ((weights @ jacobian).toarray() ** 2).sum(axis=0)
         np.testing.assert_allclose(simulation.getJtJdiag(model, weights), expected, rtol=1e-10)
+
+
+def test_a_new_simulation_knows_where_its_soundings_are():
+    planned = tem.Soundings(tem.System(loop={"radius": 20}), [1e-4], x=[30, 0], y=[5, 7])
+    for survey in (planned, planned.to_simpeg()[0]):
+        places = tem.Simulation1DStitched(survey, rho=10).sounding_locations
+        np.testing.assert_array_equal(places, [[30, 5], [0, 7]])
 
 
 def test_jacobian_includes_the_map():

@@ -218,7 +218,7 @@ def test_channels_with_their_own_loops_and_quantities_share_a_trace():
     }
     time = np.r_[GATES[12:], GATES[:14], GATES[20:]]
     survey = tem.Soundings(systems, time, channel=["high"] * 18 + ["low"] * 14 + ["b"] * 10)
-    data = tem.forward(survey, [100, 10], [90], noise=0.03, seed=0)
+    data = tem.forward(survey, [100, 10], [90], noise=0.03, random_seed=0)
     image = transform(data)
     assert not image.reason.any()
     assert image.rms < 1.2

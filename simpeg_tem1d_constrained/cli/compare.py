@@ -28,7 +28,6 @@ def compare(
         list[str] | None,
         typer.Option(
             "--method",
-            "--methods",
             metavar="NAME[:MODEL],...",
             help="What to run, such as occam,lci,lci:sharp; may be repeated.  "
             "[default: a few that suit the survey]",
@@ -65,7 +64,7 @@ def compare(
         report("Writing")
         table = save_comparison(results, out, overwrite, files)
     if not quiet:
-        typer.echo(table.to_string(index=False, na_rep="-", float_format="{:.2f}".format))
+        typer.echo(table.to_string(index=False, na_rep="-", float_format="{:.3g}".format))
         for line in (*notes, f"Wrote {out}"):
             typer.echo(printable(line))
 

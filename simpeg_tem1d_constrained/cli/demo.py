@@ -60,4 +60,4 @@ def _survey() -> Soundings:
     )
     bases = np.c_[ground - 95 + 15 * valley, ground - 80 + 60 * valley, ground + 30 + x / 25]
     thickness = np.diff(bases, prepend=0)
-    return forward(planned, [120.0, 15.0, 200.0, 8.0], thickness, noise=0.03, seed=0)
+    return forward(planned, [120.0, 15.0, 200.0, 8.0], thickness, noise=0.03, random_seed=0)

@@ -35,6 +35,10 @@ def export(
         float | None,
         typer.Option(metavar="OHM_M", help="For cells far from the soundings or below them."),
     ] = None,
+    reach: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="How far from a station its model holds; may be inf."),
+    ] = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -43,9 +47,8 @@ def export(
     from ..io.results import load_section
 
     section = load_section(result)
-    options: dict[str, Any] = {}
-    if background_resistivity is not None:
-        options["background_resistivity"] = background_resistivity
+    given = {"background_resistivity": background_resistivity, "reach": reach}
+    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if mesh is not None:
         if cell_size or tree:
             raise InputError("--cell-size and --tree build a mesh, so they cannot go with --mesh")

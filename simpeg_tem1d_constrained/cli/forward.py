@@ -26,7 +26,7 @@ def forward(
     noise: Annotated[
         float, typer.Option(metavar="F", help="Gaussian noise, as a fraction of the value.")
     ] = 0.0,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the noise.")] = 0,
+    random_seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the noise.")] = 0,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -47,7 +47,11 @@ def forward(
     rows = _rows(earths, soundings, models)
     with progress(quiet):
         modelled = simulate(
-            soundings, earths.resistivity[rows], earths.thickness[rows], noise=noise, seed=seed
+            soundings,
+            earths.resistivity[rows],
+            earths.thickness[rows],
+            noise=noise,
+            random_seed=random_seed,
         )
     if reading.error_floor:
         floored = modelled.replace(error_floor=reading.error_floor)

@@ -1,18 +1,20 @@
 """What our directives share."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from simpeg import directives
 
-from ..errors import UnsupportedError
+from ..errors import ConvergenceWarning, UnsupportedError
 from ..optimization.gauss_newton import SparseGaussNewton
 from ..optimization.problem import Linear, Point, SplitProblem
 from ..survey import checks
 
 Floats = NDArray[np.float64]
 
+ON_TARGET = 1.05  # times the target RMS
 _OTHER_BETA_RULES = (
     directives.BetaSchedule,
     directives.UpdateIRLS,
@@ -53,6 +55,15 @@ class GroupDirective(directives.InversionDirective):
         if not self._problem.active.any():
             self.opt.stopNextIteration = True
 
+    def _idle(self, condition: Any) -> Any:
+        """For how many iterations in a row each group has gained little, and not for a limit."""
+        return self._count("idle", condition & ~self._held_back)
+
+    @property
+    def _held_back(self) -> Any:
+        ours = isinstance(self.opt, SparseGaussNewton)
+        return self.opt._move.held_back if ours else np.False_
+
     def _count(self, name: str, condition: Any) -> Any:
         """For how many iterations in a row `condition` has held in each group."""
         self._state[name] = (self._state.get(name, 0) + 1) * condition
@@ -61,6 +72,8 @@ class GroupDirective(directives.InversionDirective):
 
 class BetaRule(GroupDirective):
     """A directive that sets beta, and stops each group at its target misfit."""
+
+    _warns = True
 
     def __init__(self, target_rms: float, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -75,6 +88,20 @@ class BetaRule(GroupDirective):
                     f"{type(self).__name__} and {type(other).__name__} both set beta; use one"
                 )
         return True
+
+    def finish(self) -> None:
+        """Warn if the run ends above the target."""
+        if not self._warns:
+            return
+        rms = np.sqrt(self._point().squares / np.maximum(self._problem.n_data, 1))
+        if np.any(missed := rms > ON_TARGET * self.target_rms):
+            where = f" in {missed.sum()} of {missed.size} groups of soundings" * (missed.size > 1)
+            warnings.warn(
+                f"the target RMS of {self.target_rms:g} was not reached{where}; the RMS is up to "
+                f"{rms.max():.2f}. Allow more iterations, or add MarquardtDamping if steps fail",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
 
     @property
     def _target(self) -> Floats:

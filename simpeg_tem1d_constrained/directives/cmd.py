@@ -21,8 +21,8 @@ class CMDAdaptiveBeta(BetaRule):
     """Set beta afresh in each iteration from the sizes of the two terms.
 
     Beta is raised while the normal matrix is ill-conditioned, and halved once more for each
-    iteration in a row in which the misfit rose. A group stops at its target, or when its
-    misfit no longer falls.
+    iteration in a row in which the misfit rose. Each group of coupled soundings stops at its
+    target, or when its misfit no longer falls.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class CMDAdaptiveBeta(BetaRule):
     def endIter(self) -> None:
         """Stop the groups that are done, and set the beta of the others."""
         point, before = self._point(), self._state["squares"]
-        stalled = self._count("idle", point.squares > 0.99 * before) >= 4
+        stalled = self._idle(point.squares > 0.99 * before) >= 4
         self._finish_groups((point.squares <= self._target) | stalled)
         if self._problem.active.any():
             self._adapt(

@@ -21,9 +21,9 @@ _HEADROOM = 1e4  # how far above its start beta may rise
 class CoolToTarget(BetaRule):
     """Lower beta until the misfit reaches its target, and raise it after an overshoot.
 
-    Near the target, beta follows the observed slope of misfit against beta. A group stops on
-    target. If further cooling no longer improves its fit, beta is raised again, to the
-    smoothest model whose misfit is within 5 % of the best.
+    Near the target, beta follows the observed slope of misfit against beta. Each group of coupled
+    soundings stops on target. If further cooling no longer improves its fit, beta is raised again,
+    to the smoothest model whose misfit is within 5 % of the best.
 
     Parameters
     ----------
@@ -80,7 +80,7 @@ class CoolToTarget(BetaRule):
         # While beta is still far too high, cooling also gains little, but the penalty grows.
         cooled = state["change"] < -0.6 * most
         idle = (progress > -_FRUITLESS * most / np.log(3)) & (penalty <= state["penalty"])
-        stalled = (self._count("idle", cooled & idle) >= 2) & (ratio > _WINDOW[1])
+        stalled = (self._idle(cooled & idle) >= 2) & (ratio > _WINDOW[1])
         flat = (penalty < 1e-3 * state["target"]) | (beta >= state["highest"])
         arrived = (ratio <= _WINDOW[1]) & ((ratio >= _WINDOW[0]) | flat) & (gain < _SETTLED)
         self._finish_groups(arrived | (stalled & (state["target"] > self._target)))
@@ -91,7 +91,7 @@ class CoolToTarget(BetaRule):
         seen = np.divide(progress, state["change"], out=state["slope"].copy(), where=moved)
         slope = np.clip(seen, np.maximum(state["slope"] / 3, 0.01), 1.0)
         change = np.clip(np.log(_AIM / ratio) / slope, -most, most)
-        change[(gain > _RACING) & (change < 0)] = 0.0
+        change[((gain > _RACING) | self._held_back) & (change < 0)] = 0.0
         self._set_beta(beta * np.exp(change))
         state.update(
             objective=point.objective(self._problem.beta),

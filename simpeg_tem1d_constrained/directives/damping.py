@@ -55,7 +55,7 @@ class MarquardtDamping(GroupDirective):
 
 
 class StopWhenSettled(GroupDirective):
-    """Stop each group when its objective has hardly fallen for two iterations.
+    """Stop each group of coupled soundings when its objective has hardly fallen for two iterations.
 
     Parameters
     ----------
@@ -77,7 +77,7 @@ class StopWhenSettled(GroupDirective):
     def endIter(self) -> None:
         """Stop the groups that have settled."""
         move = self.opt._move
-        done = self._count("settled", move.gain < self.tolerance) >= 2
+        done = self._idle(move.gain < self.tolerance) >= 2
         if self.target_rms is not None:
             done |= move.after.squares <= self.target_rms**2 * self._problem.n_data
         self._finish_groups(done)

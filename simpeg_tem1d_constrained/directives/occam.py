@@ -23,10 +23,11 @@ _UNCHANGED = 0.02
 class OccamSearch(BetaRule):
     """Choose beta before each iteration by simulating the steps that it would give.
 
-    While the target is out of reach, a golden-section search finds the beta of least misfit,
-    and the largest beta tried that gains most of as much is taken: rough early steps can trap
-    the model. After that it finds the largest beta that meets the target. A group stops when it
-    is on target and no longer grows smoother, or when its misfit no longer falls.
+    While the target is out of reach, a golden-section search finds the beta of least misfit, and
+    the largest beta tried that gains most of as much is taken: rough early steps can trap the
+    model. After that it finds the largest beta that meets the target. Each group of coupled
+    soundings stops when it is on target and no longer grows smoother, or when its misfit no longer
+    falls.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ class OccamSearch(BetaRule):
         fitted = np.maximum(point.squares, state["squares"]) <= 1.01 * self._target
         smoother = state["roughness"] - point.roughness > _UNCHANGED * point.roughness + 1e-6
         idle = point.squares > (1 - _UNCHANGED) * state["squares"]
-        stalled = self._count("idle", idle & (point.squares > 1.01 * self._target)) >= 3
+        stalled = self._idle(idle & (point.squares > 1.01 * self._target)) >= 3
         self._finish_groups((fitted & ~smoother) | stalled)
         if self._problem.active.any():
             self._search(self._problem.linearise(point))

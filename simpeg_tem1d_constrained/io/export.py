@@ -14,6 +14,7 @@ FILES = {
     "vtk": ("sections.vtk", "mesh.vtk"),
     "ubc": ("mesh.msh", "conductivity.con"),
 }
+_TRANSFER = {"background_resistivity", "reach", "fade_below_doi", "topography"}
 
 
 def export(
@@ -30,6 +31,10 @@ def export(
     names, inputs = FILES[checks.choice("the format", format, tuple(FILES))], list(inputs)
     if format == "xyz" and (mesh is not None or transfer):
         raise InputError("an xyz file holds the layered models; it takes no mesh or mesh options")
+    for name in transfer.keys() - _TRANSFER:
+        raise InputError(
+            f"export has no option {name}; it takes those of to_mesh, and a mesh from build_mesh"
+        )
     check_writable(folder, names, overwrite, inputs=inputs)
     with staged(folder, overwrite=overwrite, inputs=inputs) as stage:
         paths = [stage / name for name in names]
@@ -66,13 +71,14 @@ def read_ubc_mesh(path: Path) -> Any:
 def _write_on_mesh(
     section: Section, format: str, paths: list[Path], mesh: Any, transfer: dict[str, Any]
 ) -> None:
-    from ..result.transfer import to_mesh
+    from ..result.transfer import draped, to_mesh
     from . import export_vtk
 
-    mesh = default_mesh(section, format) if mesh is None else mesh
+    topography = transfer.get("topography")
+    mesh = default_mesh(section, format, topography=topography) if mesh is None else mesh
     conductivity = to_mesh(section, mesh, **transfer)
     if format == "vtk":
-        export_vtk.write_sections(section, paths[0])
+        export_vtk.write_sections(draped(section, topography), paths[0])
         export_vtk.write_mesh(mesh, conductivity, paths[1])
     else:
         mesh.write_UBC(str(paths[0]))

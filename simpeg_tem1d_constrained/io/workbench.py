@@ -124,6 +124,8 @@ def read(
             systems[channel.name] = _apply(channel, gates, processed, geometry.name, notes)
         tables.append(gates)
     _add_heights(stations, export, first_rows(sounding), next(iter(systems.values())), notes)
+    if any(np.any(parts.get("receiver", {}).get("offset", 0)) for parts in systems.values()):
+        notes.append(Assumption("The frame heads along +x, which does not matter to z data in 1D."))
     code = re.search(r"epsg:\s*([1-9]\d*)", export.value("COORDINATE SYSTEM"), re.I)
     crs = f"EPSG:{code[1]}" if code else None
     return [

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from simpeg.objective_function import ComboObjectiveFunction
 from simpeg.optimization import Bounded, Minimize
 
 from ..errors import InputError, UnsupportedError
@@ -20,6 +21,7 @@ class Move(NamedTuple):
     after: Point
     beta: Floats
     length: Floats  # per group, as a share of the full step; zero if it did not move
+    held_back: NDArray[np.bool_]  # per group: the step limit, not the data, kept the gain small
     # Per block, for the full step:
     promised: Floats  # fall of the objective, by the linearisation
     surprise: Floats  # how far the misfit came out above its linearisation
@@ -46,8 +48,9 @@ class SparseGaussNewton(Bounded, Minimize):
         Bounds on the model. Equal bounds fix a parameter.
     step_limit : float or callable, default 2
         The most that any parameter may change in one iteration; 2 is a factor of 7.4 in a
-        logarithmic model. A callable takes the model, and returns the largest fall and rise.
-    priors : simpeg.objective_function.BaseObjectiveFunction, optional
+        logarithmic model; give ``numpy.inf`` for a linear one. A callable takes the model, and
+        returns the largest fall and rise.
+    priors : simpeg.objective_function.BaseObjectiveFunction or list of them, optional
         Terms added to the objective without the factor beta, such as a `Prior`.
     cg_rtol : float, default 0.001
         Relative tolerance of the conjugate gradients that solve coupled soundings. They
@@ -77,6 +80,8 @@ class SparseGaussNewton(Bounded, Minimize):
             raise InputError("a lower bound lies above its upper bound")
         if not callable(step_limit) and step_limit != np.inf:
             checks.positive("step_limit", step_limit)
+        if isinstance(priors, list | tuple):
+            priors = ComboObjectiveFunction(list(priors)) if priors else None
         super().__init__(lower=lower, upper=upper, **kwargs)
         self.step_limit, self.priors, self.verbose = step_limit, priors, verbose
         self.cg_rtol = checks.positive("cg_rtol", cg_rtol, 1)
@@ -90,6 +95,11 @@ class SparseGaussNewton(Bounded, Minimize):
         if self.parent is None:
             raise UnsupportedError("SparseGaussNewton runs inside a BaseInvProblem")
         if self._problem is None:
+            size = self.parent.model.size
+            if any(np.size(bound) not in (1, size) for bound in (self.lower, self.upper)):
+                raise InputError(
+                    f"each bound needs one value, or one for each of {size} parameters"
+                )
             self.parent.model = self.projection(self.parent.model)
             self._problem = SplitProblem(
                 self.parent,
@@ -150,7 +160,9 @@ class SparseGaussNewton(Bounded, Minimize):
                 break
             again = worthwhile & (self.iterLS < self.maxIterLS - 1)
             length[failed] *= (self.LSshorten * again)[failed]
-        self._move = Move(before, after, beta, length, *outcome)
+        wanted, allowed = (-problem.by_group(self.g * s) for s in (p, problem.limited(self.xc, p)))
+        held_back = (length == 1) & (allowed < wanted / 2)
+        self._move = Move(before, after, beta, length, held_back, *outcome)
         self._LS_ft, self._linear = self._publish(after), None
         return model, True
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from simpeg.regularization import BaseRegularization
+from simpeg.utils import Identity
 
 from ..errors import UnsupportedError
 from ..regularization.base import Rows
@@ -37,7 +38,7 @@ class ModelTerm:
                 total[0] += multiplier * term(model)
                 continue
             if id(term) not in self._owners:
-                rows = sparse.csr_matrix(term.f_m_deriv(model))
+                rows = _rows_deriv(term, model)
                 columns = np.append(rows.indices, rows.indices.dtype.type(0))
                 self._owners[id(term)] = columns[rows.indptr[:-1]] // self._size
             squares = (term.W @ term.f_m(model)) ** 2
@@ -77,7 +78,7 @@ class ModelTerm:
         total = np.zeros(model.size)
         for multiplier, term in leaves(self.objective):
             draws = np.sqrt(multiplier) * random.standard_normal(term.W.shape[0])
-            total += term.f_m_deriv(model).T @ (term.W @ draws)
+            total += _rows_deriv(term, model).T @ (term.W @ draws)
         return total
 
     def couplings(self, model: Floats) -> sparse.csr_matrix:
@@ -88,3 +89,10 @@ class ModelTerm:
         joined.eliminate_zeros()
         joined.sum_duplicates()
         return joined
+
+
+def _rows_deriv(term: Any, model: Floats) -> sparse.csr_matrix:
+    slopes = term.f_m_deriv(model)
+    return sparse.csr_matrix(
+        sparse.identity(model.size) if isinstance(slopes, Identity) else slopes
+    )

@@ -173,6 +173,10 @@ class SplitProblem:
 
     def moved(self, model: Floats, step: Floats) -> Floats:
         """`model` plus `step`, with each parameter held to the step limit and the bounds."""
+        return self.confine(np.clip(model + self.limited(model, step), *self.bounds()))
+
+    def limited(self, model: Floats, step: Floats) -> Floats:
+        """`step` from `model`, held to the step limit."""
         limit = self._step_limit
         down, up = limit(model) if callable(limit) else (limit, limit)
-        return self.confine(np.clip(model + np.clip(step, -down, up), *self.bounds()))
+        return np.clip(step, -down, up)

@@ -21,7 +21,11 @@ _WIDEST_FACTOR = 1e3  # of the band drawn round a model
 
 
 def plot_sounding(
-    result: Section, station: str | int = 0, *, axes: Sequence[Axes] | None = None
+    result: Section,
+    station: str | None = None,
+    *,
+    index: int | None = None,
+    axes: Sequence[Axes] | None = None,
 ) -> list[Axes]:
     """Draw one station: its data and fit, the residuals, and its model.
 
@@ -32,8 +36,10 @@ def plot_sounding(
     ----------
     result : Result
         The inversion.
-    station : str or int, default 0
-        The station's name, or its index from zero.
+    station : str, optional
+        The station's name; by default the first station.
+    index : int, optional
+        In place of `station`: its row in the result's arrays, from zero.
     axes : three matplotlib.axes.Axes, optional
         For the data, the residuals and the model; by default a new figure.
 
@@ -42,7 +48,7 @@ def plot_sounding(
     list of matplotlib.axes.Axes
         Those three.
     """
-    index = _station_index(result.soundings, station)
+    index = _station_index(result.soundings, station, index)
     if axes is None:
         axes = sounding_axes(style.shown_figure)
     elif len(axes) != 3:
@@ -67,15 +73,16 @@ def value_label(soundings: Soundings) -> str:
     return " or ".join(sorted({labels[s.receiver.quantity] for s in soundings.systems.values()}))
 
 
-def _station_index(soundings: Soundings, station: str | int) -> int:
-    if not isinstance(station, str):
-        return checks.whole("station", station, -len(soundings), len(soundings) - 1) % len(
-            soundings
-        )
-    matches = np.flatnonzero(soundings.station == station)
+def _station_index(soundings: Soundings, station: str | None, index: int | None) -> int:
+    count = len(soundings)
+    if station is None:
+        return checks.whole("index", 0 if index is None else index, -count, count - 1) % count
+    if index is not None:
+        raise InputError("give either station or index")
+    matches = np.flatnonzero(soundings.station == str(station))
     if matches.size != 1:
         found = f"{matches.size} stations are" if matches.size else "no station is"
-        raise InputError(f"{found} named {station!r}; an integer picks a station by its index")
+        raise InputError(f"{found} named {station!r}; index= picks a station by its row")
     return int(matches[0])
 
 

@@ -38,7 +38,9 @@ def section_pictures(section: Section) -> tuple[list[Picture], int]:
     for file, line in line_files("section", lines, style.MAX_PICTURES):
         if len(line.stations) == 1:
             index = int(line.stations[0])
-            axes = curves.plot_sounding(section, index, axes=curves.sounding_axes(style.new_figure))
+            axes = curves.plot_sounding(
+                section, index=index, axes=curves.sounding_axes(style.new_figure)
+            )
             caption = f"Station {section.soundings.station[index]}"
             pictures.append(
                 Picture(file, caption, _png(axes[0].figure), line.stations, np.r_[-1.0])

@@ -140,7 +140,7 @@ def plot_interface(
     layer: int | None = None,
     *,
     resistivity: float | None = None,
-    elevation: bool = False,
+    as_elevation: bool = False,
     ax: Axes | None = None,
     cmap: Any = "cividis",
 ) -> Axes:
@@ -155,7 +155,7 @@ def plot_interface(
     resistivity : float, optional
         In place of `layer`, and the way to do it for smooth models: map the shallowest boundary
         at which the model passes this value in Ω·m. Stations that never do are left blank.
-    elevation : bool, default False
+    as_elevation : bool, default False
         Map the interface's elevation and not its depth.
     ax, cmap
         As for `plot_section`.
@@ -166,7 +166,7 @@ def plot_interface(
     """
     depth, title = _interface(result, layer, resistivity)
     values, label = depth, "Depth (m)"
-    if elevation:
+    if as_elevation:
         if np.isnan(result.soundings.elevation).all():
             raise InputError("the stations have no elevations; map the depth instead")
         values, label = ground_elevation(result.soundings) - depth, "Elevation (m)"
@@ -258,5 +258,7 @@ def plot_neighbours(result: Section, *, ax: Axes | None = None) -> Axes:
     )
     ax.plot(*xy.T, "o", color="black", ms=0.8 if many else 3, mew=0, rasterized=many)
     ax.set_title(f"Stations: {len(xy):,}; couplings: {len(ties):,}", loc="left", fontsize="medium")
+    if not np.ptp(located := xy[np.isfinite(xy[:, 0])], axis=0).any():
+        ax.update_datalim(located[0] + [[-typical_doi(result)], [typical_doi(result)]])
     style.map_axes(ax)
     return ax

@@ -101,9 +101,7 @@ def plot_comparison(
     -------
     list of matplotlib.axes.Axes
     """
-    named = list(
-        results.items() if isinstance(results, Mapping) else ((r.method, r) for r in results)
-    )
+    named = list(results.items() if isinstance(results, Mapping) else map(_titled, results))
     if not named:
         raise InputError("there are no results to compare")
     lines = [choose_line(result.soundings, line) for _, result in named]
@@ -119,6 +117,10 @@ def plot_comparison(
         ax.set_title(f"{style.plain(name)}, {ax.get_title('left')}", loc="left", fontsize="medium")
     style.colour_bar(drawn, panels, aspect=30)
     return panels
+
+
+def _titled(result: Section) -> tuple[str, Section]:
+    return f"{result.method} {result.settings.get('model', '')}".strip(), result
 
 
 def comparison_axes(make_figure: Any, count: int) -> list[Axes]:

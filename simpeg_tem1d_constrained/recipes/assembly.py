@@ -63,7 +63,7 @@ class Assembly:
         self.start: Floats
         if layered:
             parts = LayeredMaps(count, self.layers)
-            layering = {"rhoMap": parts.resistivity, "thicknessesMap": parts.thickness}
+            layering = {"rhoMap": parts.rhoMap, "thicknessesMap": parts.thicknessesMap}
         else:
             layering = {"rhoMap": maps.ExpMap(nP=count * self.size), "thicknesses": earth.thickness}
         self.simulation = Simulation1DStitched(task.data.survey, **layering)

@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from ..appraisal.depth import depth_of_investigation
 from ..appraisal.posterior import posterior_deviations
+from ..directives.base import ON_TARGET
 from ..directives.reweighting import LAST_THRESHOLD
 from ..kernel.verified import earth_concerns
 from ..optimization.robust import OUTLIER
+from ..survey.placing import looks_like_degrees
 from ..survey.plan import plan_soundings
 from ..survey.soundings import Soundings
 from .assembly import Assembly, Weights
@@ -19,10 +21,10 @@ from .task import Task
 
 Floats = NDArray[np.float64]
 
-_ON_TARGET = 1.05  # times the target RMS
 _POOR = 2.0
 _FLAGS = {
-    "poor fit": "the RMS is over twice the target; a layered earth may not explain the data",
+    "poor fit": "the RMS is over twice the target; no layered earth fits there, or none like the "
+    "neighbours'",
     "cannot be fitted": "cannot be fitted even alone; the model there follows the neighbours",
     "no data": "no gate is in use; the model there is the neighbours' or the start",
 }
@@ -85,7 +87,7 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
         if mask.any():
             notes.append(f"{_stations(task, mask)}: {advice}")
     rms = np.sqrt(squares.sum() / gates[~left_out].sum())
-    converged = bool(rms <= _ON_TARGET * settings.target_rms and not left_out.any())
+    converged = bool(rms <= ON_TARGET * settings.target_rms and not left_out.any())
     if not converged:
         where = " at every station; elsewhere the" if left_out.any() else "; the"
         notes.insert(
@@ -97,6 +99,8 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
             notes.append(f"{_stations(task, lone)}: no neighbour to be coupled to")
         if np.isnan(task.soundings.x).all():
             notes.append("the stations have no positions, so they are coupled in the order read")
+    if looks_like_degrees(task.soundings):
+        notes.append("x and y look like degrees, but are taken as m; give latitude and longitude")
     top = np.pad(np.cumsum(outcome.earth.thickness, axis=1), ((0, 0), (1, 0)))
     seen = outcome.earth.resistivity[top <= doi[:, None]]
     return Verdict(converged, flag, notes + task.concerns + earth_concerns(1 / seen))

@@ -67,6 +67,8 @@ class Runner:
         state = self._checkpoint.recall(self._stage) if self._checkpoint else {}
         if not state or "active" in state:
             rules = [MarquardtDamping(initial=damping), *rules]
+            for rule in rules:
+                rule._warns = False  # only the final models are judged
             if assembly.task.settings.robust:
                 rules.insert(0, GraduateThreshold())
             recorder = _Recorder(self, title, assembly, rules, state, iterations)

@@ -31,6 +31,7 @@ _SLACK_BETA = 0.02  # with 30 layers, adjacent ones may then differ by a factor 
 _OTHER_STARTS = ((5, 5, 1.3), (100, 0.3, 1.3), (0.2, 0.2, 1.3), (50, 50, 2), (5, 0.03, 2))
 _UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
 _HOPELESS = 3.0  # and one this far from the target, and from the usual station, is left out
+_BEARABLE = 0.03  # share of the survey's target misfit
 
 
 def station_rms(task: Task, outcome: Outcome) -> Floats:
@@ -79,8 +80,11 @@ def scout(task: Task, runner: Runner) -> tuple[Task, Outcome]:
     if not len(task.neighbours.pairs):
         return task, outcome
     rms, has_data = station_rms(task, outcome), task.gates > 0
-    trust = 1 / np.where(rms > _UNDERSTATED, rms, 1.0)
     hopeless = rms > _HOPELESS * max(1.0, np.median(rms[has_data]))
+    understated = rms > _UNDERSTATED
+    if ((rms**2 - 1) * task.gates)[understated & ~hopeless].sum() < _BEARABLE * task.gates.sum():
+        understated = hopeless  # the others can make up for these few, so the true target holds
+    trust = 1 / np.where(understated, rms, 1.0)
     component = task.neighbours._components()
     supported = np.bincount(component, has_data & ~hopeless)[component] > 0
     trust[hopeless & supported] = 0.0

@@ -9,7 +9,15 @@ from scipy import sparse
 from simpeg import maps
 from simpeg.regularization.sparse import BaseSparse
 
+from ..errors import InputError, UnsupportedError
+
 Floats = NDArray[np.float64]
+
+_ADVICE = {
+    **dict.fromkeys(("norm", "irls"), "put it in a stock Sparse, whose norms UpdateIRLS applies"),
+    "weights": "give weight, or call set_weights",
+    "active": "every layer of every sounding is active",
+}
 
 
 class Rows(BaseSparse):
@@ -30,12 +38,30 @@ class Rows(BaseSparse):
         reference_model_in_smooth: bool = False,
         **kwargs: Any,
     ) -> None:
+        for name in kwargs.keys() - {"mapping", "reference_model"}:
+            advice = _ADVICE.get(name.partition("_")[0], "see its documentation for the options")
+            raise UnsupportedError(f"{type(self).__name__} does not take {name}; {advice}")
         self._operator = sparse.csr_matrix(operator)
         self._kept: Any = None
         self._state: tuple[Any, ...] = ()
         self.reference_model_in_smooth = reference_model_in_smooth
         super().__init__(TensorMesh([np.ones(operator.shape[1])]), **kwargs)
         self.set_weights(coupling=np.ravel(weights))
+        self._check_size("its mapping gives", self.mapping.shape[0], operator.shape[1])
+
+    def _check_size(self, source: str, found: Any, wanted: Any) -> None:
+        if "*" not in (found, wanted) and found != wanted:
+            raise InputError(
+                f"{type(self).__name__} is built for {wanted} parameters, but {source} {found}; "
+                "count every sounding, and the half-space as a layer"
+            )
+
+    @BaseSparse.reference_model.setter
+    def reference_model(self, values: Any) -> None:
+        """Set the reference; SimPEG makes it the starting model if there is none."""
+        if np.size(values) > 1:
+            self._check_size("the model has", np.size(values), self.nP)
+        BaseSparse.reference_model.fset(self, values)
 
     @property
     def nP(self) -> int:
@@ -60,6 +86,7 @@ class Rows(BaseSparse):
         return self._W
 
     def _mapped(self, m: Floats) -> Floats:
+        self._check_size("the model has", np.size(m), self.nP)
         return self._delta_m(m) if self.reference_model_in_smooth else m
 
     @property

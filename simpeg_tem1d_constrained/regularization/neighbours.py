@@ -143,7 +143,7 @@ class Neighbours:
             pairs = np.vstack([pairs, first[edges[_lengths(places, edges) <= radius]]])
         return cls(located[pairs], _lengths(xy, located[pairs]), len(xy))
 
-    def weights(self, power: float = 1.0) -> Floats:
+    def _weights(self, power: float = 1.0) -> Floats:
         """Return ``(median_distance / distance) ** power`` for each pair.
 
         Distances count as at least a tenth of the median, so repeated stations stay finite.

@@ -20,37 +20,40 @@ class Prior(Rows):
 
     Parameters
     ----------
-    n_parameters : int
-        Length of the model, which holds natural logarithms.
+    nP : int
+        Length of the whole model, which holds natural logarithms.
     index : sequence
         For each prior, the place in the model of its parameter. A list of places stands for
         the sum of those quantities, as an interface depth is the sum of the thicknesses above.
     value : array_like
-        In Ω·m or m.
+        In the unit of ``exp(model)``: Ω·m or m with `LayeredMaps` or a ``rhoMap``, but S/m if the
+        model is log conductivity.
     std_factor : array_like
         Uncertainty as a factor above 1: 1.1 is about 10 %. To fix a parameter, give the
         optimizer equal bounds for it instead.
     **kwargs
-        ``mapping`` and ``norm``, as for SimPEG's terms.
+        ``mapping``, as for SimPEG's terms.
     """
 
     _multiplier_pair = "alpha_s"
     _linear = False
 
     def __init__(
-        self, n_parameters: int, index: Any, value: ArrayLike, std_factor: ArrayLike, **kwargs: Any
+        self, nP: int, index: Any, value: ArrayLike, std_factor: ArrayLike, **kwargs: Any
     ) -> None:
-        places = [np.atleast_1d(item) for item in index]
+        places = [np.atleast_1d(item) for item in ([index] if np.isscalar(index) else index)]
+        if any(item.dtype == bool for item in places):
+            raise InputError("a prior's index holds places, not a mask; use numpy.flatnonzero")
         columns = np.concatenate([np.zeros(0, dtype=int), *places])
-        if columns.dtype.kind not in "iu" or np.any((columns < 0) | (columns >= n_parameters)):
-            raise InputError(f"a prior's index must be a whole number from 0 to {n_parameters - 1}")
+        if columns.dtype.kind not in "iu" or np.any((columns < 0) | (columns >= nP)):
+            raise InputError(f"a prior's index must be a whole number from 0 to {nP - 1}")
         values, factors = (np.broadcast_to(part, len(places)) for part in (value, std_factor))
         if not (np.all(values > 0) and np.all(factors > 1) and np.isfinite(values).all()):
             raise InputError("a prior needs a value above 0 and a std_factor above 1")
         self._known = np.log(values)
         starts = np.cumsum([0] + [item.size for item in places])
         members = sparse.csr_matrix(
-            (np.ones(columns.size), columns, starts), shape=(len(places), n_parameters)
+            (np.ones(columns.size), columns, starts), shape=(len(places), nP)
         )
         super().__init__(members, np.log(factors) ** -2.0, **kwargs)
 

@@ -24,8 +24,8 @@ class VerticalRoughness(Rows):
     weight : float or (n_layers - 1,) array_like, default 1
         Weight of each interface.
     **kwargs
-        ``mapping``, ``norm``, ``reference_model`` and ``reference_model_in_smooth``, as for
-        SimPEG's smoothness terms.
+        ``mapping``, ``reference_model`` and ``reference_model_in_smooth``, as for
+        SimPEG's smoothness terms. For another norm, put the term in a stock ``Sparse``.
     """
 
     def __init__(
@@ -66,6 +66,7 @@ class LateralRoughness(Rows):
         distance_power: float = 1.0,
         **kwargs: Any,
     ) -> None:
+        _check(neighbours)
         size = checks.whole("n_parameters", n_parameters, 1)
         first, second = size * neighbours.pairs.T[..., None] + np.arange(size)
         weights = _pair_weights(neighbours, weight, size, distance_power)
@@ -101,6 +102,9 @@ class ElevationRoughness(Rows):
         distance_power: float = 1.0,
         **kwargs: Any,
     ) -> None:
+        _check(neighbours)
+        if np.ndim(thicknesses) != 1:
+            raise InputError("thicknesses must be a list, in m, with one fewer than the layers")
         thickness = checks.table("thicknesses", thicknesses, (np.size(thicknesses),))
         size = thickness.size + 1
         edges = np.r_[0, np.cumsum(thickness), thickness.sum() + thickness.max(initial=1.0)]
@@ -131,6 +135,7 @@ class DepthRoughness(Rows):
     """Differences of log interface depth between neighbours, for `LayeredMaps` models.
 
     The depth of interface j is the sum of the first j thicknesses, so the term is not linear.
+    The model, or what ``mapping`` gives, must be laid out as by `LayeredMaps`.
 
     Parameters
     ----------
@@ -157,6 +162,7 @@ class DepthRoughness(Rows):
         distance_power: float = 1.0,
         **kwargs: Any,
     ) -> None:
+        _check(neighbours)
         self._layers = layers = checks.whole("n_layers", n_layers, 2)
         self._pairs = neighbours.pairs
         rise = np.zeros(len(self._pairs)) if elevation is None else _rise(neighbours, elevation)
@@ -190,7 +196,15 @@ class DepthRoughness(Rows):
 
 
 def _pair_weights(neighbours: Neighbours, weight: ArrayLike, size: int, power: float) -> Floats:
-    return np.outer(neighbours.weights(power), checks.table("weight", weight, (size,)))
+    return np.outer(neighbours._weights(power), checks.table("weight", weight, (size,)))
+
+
+def _check(neighbours: Any) -> None:
+    if not isinstance(neighbours, Neighbours):
+        raise InputError(
+            f"neighbours must be Neighbours, as from Neighbours.along_lines(xy); "
+            f"not {type(neighbours).__name__}"
+        )
 
 
 def _rise(neighbours: Neighbours, elevation: ArrayLike) -> Floats:

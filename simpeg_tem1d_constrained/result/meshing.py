@@ -2,6 +2,7 @@
 
 import numpy as np
 from discretize import TensorMesh, TreeMesh
+from numpy.typing import ArrayLike
 from scipy.constants import mu_0
 
 from ..errors import InputError
@@ -9,8 +10,8 @@ from ..survey import checks
 from ..survey.placing import ground_elevation, loop_outlines, positions
 from .interpolation import Interpolator
 from .sampling import mean_resistivity, typical_doi
-from .section import Floats, Section
-from .transfer import ground_at
+from .section import Floats, Section, check_result
+from .transfer import draped, ground_at
 
 MAX_CELLS = 50_000_000
 
@@ -26,6 +27,7 @@ def build_mesh(
     cell_size: float | tuple[float, float, float] | None = None,
     depth: float | None = None,
     padding: float | None = None,
+    topography: ArrayLike | None = None,
 ) -> TensorMesh | TreeMesh:
     """Build a 3D mesh around the stations and their loops.
 
@@ -44,6 +46,8 @@ def build_mesh(
     padding : float, optional
         Least distance from the core to each side, top and bottom, in m. By default twice the
         diffusion distance of the last gate in use, as a simulation needs; 0 suits viewing.
+    topography : (n, 3) array_like, optional
+        Points on the ground in m, in place of the stations' elevations.
 
     Returns
     -------
@@ -51,6 +55,7 @@ def build_mesh(
         In the stations' coordinates, z up. Flat ground lies on a cell face.
     """
     checks.choice("kind", kind, ("tensor", "tree"))
+    result = draped(check_result(result), topography)
     depth = typical_doi(result, 90) if depth is None else checks.positive("depth", depth)
     padding = (
         _diffusion_padding(result) if padding is None else checks.number("padding", padding, 0)
@@ -59,6 +64,8 @@ def build_mesh(
     points = np.concatenate([stations, loop_outlines(result.soundings)])
     points = points[np.isfinite(points[:, 0])]
     elevation = ground_elevation(result.soundings)
+    if topography is not None:
+        elevation = ground_at(result, points, topography)
     low = np.r_[points.min(axis=0), elevation.min() - depth]
     high = np.r_[points.max(axis=0), elevation.max()]
     if cell_size is None:
@@ -76,7 +83,7 @@ def build_mesh(
     mesh = _empty_tree(corner, counts, size, padding)
     # Finest under the stations and the wires, down to `depth`; a tree coarsens by itself.
     points = np.unique(np.round(points / size[:2]), axis=0) * size[:2]
-    ground = ground_at(result, points)
+    ground = ground_at(result, points, topography)
     margin = max(1.5 * size[:2].max(), Interpolator(stations, depth).spacing / 2)
     mesh.refine_box(
         np.c_[points - margin, ground - depth], np.c_[points + margin, ground + size[2]], -1

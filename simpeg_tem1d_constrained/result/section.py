@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from ..survey.soundings import Soundings
 
 Floats = NDArray[np.float64]
@@ -69,3 +70,10 @@ class Section:
         squares = np.bincount(data.sounding[used], self.residual[used] ** 2, len(data))
         with np.errstate(invalid="ignore"):
             return np.sqrt(squares / self.gates_used)
+
+
+def check_result(result: Any) -> Section:
+    """Return `result`, if it is one."""
+    if not isinstance(result, Section):
+        raise InputError(f"this needs a Result, as invert returns; not {type(result).__name__}")
+    return result

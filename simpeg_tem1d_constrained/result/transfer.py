@@ -1,6 +1,7 @@
 """From layered models under stations to the cells of a 3D mesh."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from ..survey import checks
 from ..survey.placing import ground_elevation, positions
 from .interpolation import Interpolator
 from .sampling import mean_resistivity, shared_doi, typical_doi
-from .section import Floats, Section
+from .section import Floats, Section, check_result
 
 AIR_CONDUCTIVITY = 1e-8  # S/m
 FADE_RATIO = 2.0  # the background alone remains at this many times the reach, or the DOI
 
 _CELLS_AT_ONCE = 200_000
+_COARSE = 4.0  # times the thinnest cell
 
 
 class SoundingsToMesh(IdentityMap):
@@ -71,7 +73,7 @@ class SoundingsToMesh(IdentityMap):
     ) -> None:
         if not isinstance(mesh, TensorMesh | TreeMesh) or mesh.dim != 3:
             raise UnsupportedError("the mesh must be a 3D TensorMesh or TreeMesh of discretize")
-        super().__init__(nP=result.resistivity.size)
+        super().__init__(nP=check_result(result).resistivity.size)
         if background_resistivity is None:
             background_resistivity = mean_resistivity(result)
         background = -np.log(checks.positive("background_resistivity", background_resistivity))
@@ -92,7 +94,8 @@ class SoundingsToMesh(IdentityMap):
             blocks.append(_rows(weights[column[cells]], depth[cells], half_height[cells], top, doi))
         self._matrix = sparse.vstack(blocks, format="csr")
         if self._matrix.nnz == 0:
-            raise InputError(_far_away(result, mesh))
+            raise InputError(_far_away(draped(result, topography), mesh))
+        _check_datum(draped(result, topography), mesh)
         rest = 1 - np.asarray(self._matrix.sum(axis=1)).ravel()
         self._offset = np.where(self.active_cells, rest * background, np.log(AIR_CONDUCTIVITY))
 
@@ -121,6 +124,16 @@ def to_mesh(section: Section, mesh: TensorMesh | TreeMesh, **options: Any) -> Fl
     return np.where(transfer.active_cells, conductivity, AIR_CONDUCTIVITY)
 
 
+def draped(section: Section, topography: ArrayLike | None) -> Section:
+    """`section` with its stations on `topography`, if that is given."""
+    if topography is None:
+        return section
+    xy = positions(section.soundings)
+    located, elevation = np.isfinite(xy[:, 0]), np.full(len(xy), np.nan)
+    elevation[located] = ground_at(section, xy[located], topography)
+    return replace(section, soundings=section.soundings.replace(elevation=elevation))
+
+
 def ground_at(section: Section, points: Floats, topography: ArrayLike | None = None) -> Floats:
     """Elevation of the ground in m at horizontal `points`."""
     if topography is None:
@@ -129,6 +142,14 @@ def ground_at(section: Section, points: Floats, topography: ArrayLike | None = N
         known = np.asarray(topography, dtype=float)
         if known.ndim != 2 or known.shape[1] != 3 or not (known.size and np.isfinite(known).all()):
             raise InputError("topography must be rows of finite x, y and z in m")
+        low, high = known[:, :2].min(axis=0), known[:, :2].max(axis=0)
+        middle, span = np.nanmedian(positions(section.soundings), axis=0), (high - low).max()
+        if np.ptp(known[:, 2]) and np.any((middle < low - span) | (middle > high + span)):
+            raise InputError(
+                f"the topography (x {low[0]:.0f} to {high[0]:.0f}, y {low[1]:.0f} to "
+                f"{high[1]:.0f} m) misses the stations around {middle[0]:.0f}, {middle[1]:.0f}; "
+                "are both in the same coordinates?"
+            )
     if np.ptp(known[:, 2]) == 0:
         return np.full(len(points), known[0, 2])
     return Interpolator(known[:, :2]).weights(points) @ known[:, 2]
@@ -182,6 +203,27 @@ def _fade(distance: Floats, limit: float | Floats) -> Floats:
     return 1 - beyond**2 * (3 - 2 * beyond)
 
 
+def _check_datum(section: Section, mesh: TensorMesh | TreeMesh) -> None:
+    """Warn if the ground lies in the padding, where an unrelated datum would put it."""
+    ground, height = ground_elevation(section.soundings), mesh.h_gridded[:, 2]
+    centre = mesh.cell_centers[:, 2]
+    near = (centre + height >= ground.min()) & (centre - height <= ground.max())
+    if height[near].min(initial=np.inf) > _COARSE * height.min():
+        fine = centre[height < 1.01 * height.min()]
+        warnings.warn(
+            f"the ground at the stations, z = {np.median(ground):.0f} m, lies far from the mesh's "
+            f"finest cells at z = {fine.min():.0f} to {fine.max():.0f} m; {_datum_advice(section)}",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def _datum_advice(section: Section) -> str:
+    if np.isnan(section.soundings.elevation).all():
+        return "the stations have no elevations, so give topography, or put the ground at z = 0"
+    return "are both in the same coordinates?"
+
+
 def _far_away(section: Section, mesh: TensorMesh | TreeMesh) -> str:
     def extent(points: NDArray[Any]) -> str:
         ranges = zip("xyz", np.nanmin(points, 0), np.nanmax(points, 0), strict=True)
@@ -190,5 +232,5 @@ def _far_away(section: Section, mesh: TensorMesh | TreeMesh) -> str:
     stations = np.c_[positions(section.soundings), ground_elevation(section.soundings)]
     return (
         f"no cell of the mesh ({extent(mesh.cell_centers)} m) lies in the ground that the "
-        f"soundings ({extent(stations)} m) have seen; are both in the same coordinates?"
+        f"soundings ({extent(stations)} m) have seen; {_datum_advice(section)}"
     )

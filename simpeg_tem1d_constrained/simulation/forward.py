@@ -19,8 +19,8 @@ def forward(
     thickness: ArrayLike = (),
     *,
     noise: float = 0.0,
-    seed: int | None = None,
-    density: float = 1.0,
+    random_seed: int | None = None,
+    kernel_density: float = 1.0,
 ) -> Soundings:
     """Model every gate of `soundings` over layered earths.
 
@@ -34,9 +34,9 @@ def forward(
         In m; leave it out for a half-space.
     noise : float, default 0
         Standard deviation of Gaussian noise to add, as a fraction of each value.
-    seed : int, optional
+    random_seed : int, optional
         Makes the noise repeatable.
-    density : float, default 1
+    kernel_density : float, default 1
         Factor, from 1 to 4, on the kernel's numbers of wavenumbers and Laplace nodes.
 
     Returns
@@ -54,13 +54,15 @@ def forward(
             f"not {thickness.shape[1]}"
         )
     every_gate = np.ones(soundings.time.size, dtype=bool)
-    plan = plan_soundings(soundings, every_gate, checks.number("density", density, 1, 4))
+    plan = plan_soundings(
+        soundings, every_gate, checks.number("kernel_density", kernel_density, 1, 4)
+    )
     for concern in plan.concerns + earth_concerns(conductivity):
         warnings.warn(concern, AccuracyWarning, stacklevel=2)
     value = plan.response(conductivity, thickness)
     error = noise * np.abs(value) if noise else None
     if error is not None:
-        value = value + error * np.random.default_rng(seed).standard_normal(value.size)
+        value = value + error * np.random.default_rng(random_seed).standard_normal(value.size)
     missing = soundings.reason == MISSING
     changes = {"reason": np.where(missing, "", soundings.reason)} if missing.any() else {}
     return soundings.replace(value=value, error=error, error_floor=None, **changes)

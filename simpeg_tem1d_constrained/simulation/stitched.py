@@ -25,7 +25,7 @@ from .engine import Engine
 
 Floats = NDArray[np.float64]
 
-_NO_FILTERS = "there are no digital filters or wire points to choose; density= sets the accuracy"
+_NO_FILTERS = "there are no digital filters or wire points; kernel_density sets the accuracy"
 _STOCK_OPTIONS = {
     **dict.fromkeys(("hankel_filter", "time_filter", "n_points_per_path"), _NO_FILTERS),
     **dict.fromkeys(("eta", "tau", "c"), "induced polarization is not modelled"),
@@ -60,7 +60,7 @@ class Simulation1DStitched(BaseSimulation):
         For a stock survey, the sounding of each receiver location, counted from zero in
         the survey's order. By default each distinct horizontal position is one sounding, in
         order of first appearance.
-    density : float, default 1
+    kernel_density : float, default 1
         Factor, from 1 to 4, on the kernel's numbers of wavenumbers and Laplace nodes.
 
     Notes
@@ -88,7 +88,7 @@ class Simulation1DStitched(BaseSimulation):
         thicknessesMap: Any = None,
         topo: ArrayLike | None = None,
         sounding_index: ArrayLike | None = None,
-        density: float = 1.0,
+        kernel_density: float = 1.0,
         **kwargs: Any,
     ) -> None:
         for name in kwargs.keys() & _STOCK_OPTIONS.keys():
@@ -101,7 +101,7 @@ class Simulation1DStitched(BaseSimulation):
         super().__init__(survey=survey, **kwargs)
         self.sigma, self.rho, self.thicknesses = sigma, rho, thicknesses
         self.sigmaMap, self.rhoMap, self.thicknessesMap = sigmaMap, rhoMap, thicknessesMap
-        self.topo, self.sounding_index, self.density = topo, sounding_index, density
+        self.topo, self.sounding_index, self.kernel_density = topo, sounding_index, kernel_density
         self.model = model
         self._warned: set[str] = set()
 
@@ -111,9 +111,9 @@ class Simulation1DStitched(BaseSimulation):
         if name in ("topo", "sounding_index") and value is not None:
             value = np.array(value)
             value.flags.writeable = False  # an edit in place would go unseen
-        if name == "density":
-            value = checks.number("density", value, 1, 4)
-        if name in ("survey", "topo", "sounding_index", "density"):
+        if name == "kernel_density":
+            value = checks.number("kernel_density", value, 1, 4)
+        if name in ("survey", "topo", "sounding_index", "kernel_density"):
             self._built: Any = None
         if name in _STOCK_OPTIONS:
             raise UnsupportedError(f"{name} is not supported: {_STOCK_OPTIONS[name]}")
@@ -131,7 +131,7 @@ class Simulation1DStitched(BaseSimulation):
     def _build(self) -> Engine:
         if not isinstance(self.survey, ArraySurvey):
             plan, self._locations = plan_stock_survey(
-                self.survey, self.topo, self.sounding_index, self.density
+                self.survey, self.topo, self.sounding_index, self.kernel_density
             )
             return Engine(plan, len(self._locations))
         if self.topo is not None or self.sounding_index is not None:
@@ -139,7 +139,7 @@ class Simulation1DStitched(BaseSimulation):
                 "topo and sounding_index are for stock surveys; Soundings have their own"
             )
         soundings = self.survey.soundings
-        return Engine(plan_soundings(soundings, density=self.density), len(soundings))
+        return Engine(plan_soundings(soundings, density=self.kernel_density), len(soundings))
 
     @property
     def n_soundings(self) -> int:
@@ -227,6 +227,12 @@ class Simulation1DStitched(BaseSimulation):
             if np.isnan(values).any() or (not self.needs_model and (values < 0).any()):
                 raise InputError(f"a layer's {name} is negative or not a number")
         count = self.n_soundings
+        for table in (self.sigma, self.thicknesses):
+            if np.ndim(table) > 1 and len(table) not in (1, count):
+                raise InputError(
+                    f"a table of layers needs a row for each of {count} soundings, but has the "
+                    f"shape {np.shape(table)}"
+                )
         for layers in (sigma.size // count, sigma.size):
             fits = layers and sigma.size in (layers, count * layers)
             if fits and thickness.size in (layers - 1, count * (layers - 1)):

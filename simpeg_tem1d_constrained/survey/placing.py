@@ -24,6 +24,14 @@ def positions(soundings: Soundings) -> Floats:
     return np.zeros((1, 2))
 
 
+def looks_like_degrees(soundings: Soundings) -> bool:
+    """Whether the stations lie centimetres apart, at what could be longitude and latitude."""
+    xy = np.unique(np.c_[soundings.x, soundings.y][np.isfinite(soundings.x)], axis=0)
+    if len(xy) < 2 or np.abs(xy).max() > 360:
+        return False
+    return bool(np.median(KDTree(xy).query(xy, 2)[0][:, 1]) < 0.05)
+
+
 def ground_elevation(soundings: Soundings) -> Floats:
     """Elevation of each station in m: its own, else the nearest known one, else 0."""
     elevation = soundings.elevation.copy()

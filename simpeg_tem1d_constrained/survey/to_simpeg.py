@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,15 @@ from .waveform import Waveform
 Floats = NDArray[np.float64]
 
 _JUMP = 1e-9  # s; SimPEG drops a jump in the current, so it becomes a ramp this short
+_PIECE = 10.0  # m, of a wire that follows the ground
 _SAME_PLACE = 3  # loops that agree to this many decimals of a metre are one source
 
 
-def stock_survey(soundings: Soundings) -> tuple[tdem.Survey, Data]:
-    """The gates in use as stock objects; warns of what those cannot describe."""
+def stock_survey(soundings: Soundings, ground: Any = None) -> tuple[tdem.Survey, Data]:
+    """The gates in use as stock objects; warns of what those cannot describe.
+
+    `ground` gives the elevation in m at (n, 2) points, if wires are to follow it.
+    """
     if lost := beyond_stock(soundings):
         warnings.warn(
             f"SimPEG's survey leaves out the {', '.join(lost)}; to have the data corrected for "
@@ -38,6 +43,8 @@ def stock_survey(soundings: Soundings) -> tuple[tdem.Survey, Data]:
         raise InputError("no gate is in use")
     pairs = [pair for name in soundings.systems for pair in _sources(soundings, name)]
     pairs.sort(key=lambda pair: pair[1].min())
+    if ground is not None:
+        _drape(soundings, pairs, ground)
     survey = tdem.Survey([source for source, _ in pairs])
     gates = np.concatenate([gates for _, gates in pairs])
     if np.isnan(soundings.value[gates]).any():  # a survey that is only planned
@@ -46,6 +53,24 @@ def stock_survey(soundings: Soundings) -> tuple[tdem.Survey, Data]:
     sign = np.where(np.isin(soundings.channel[gates], fields), 1.0, -1.0)
     deviation = np.nan_to_num(soundings.standard_deviation[gates])
     return survey, Data(survey, dobs=sign * soundings.value[gates], standard_deviation=deviation)
+
+
+def _drape(soundings: Soundings, pairs: list[tuple[Any, Any]], ground: Any) -> None:
+    """Cut the sides of level polygons into pieces, and keep each at its height above `ground`."""
+    pairs = [pair for pair in pairs if isinstance(pair[0], tdem.Src.LineCurrent)]
+    if not pairs:
+        return
+    wires, elevation = [], ground_elevation(soundings)
+    for source, gates in pairs:
+        corners = source.location
+        pieces = np.ceil(np.linalg.norm(np.diff(corners, axis=0), axis=1) / _PIECE).astype(int)
+        sides = map(partial(np.linspace, endpoint=False), corners[:-1], corners[1:], pieces)
+        stations = np.unique(soundings.sounding[gates])
+        wires.append(np.vstack([*sides, corners[-1]]) - [0, 0, elevation[stations].mean()])
+    levels = ground(np.vstack(wires)[:, :2])
+    ends = np.cumsum([len(wire) for wire in wires])[:-1]
+    for (source, _), wire, level in zip(pairs, wires, np.split(levels, ends), strict=True):
+        source.location = wire + np.outer(level, [0, 0, 1])
 
 
 def beyond_stock(soundings: Soundings) -> list[str]:
@@ -123,7 +148,7 @@ def _sources(soundings: Soundings, channel: str) -> Iterator[tuple[Any, NDArray[
             for index, curve in zip(stations, own, strict=True)
         ]
         x, y, rotation, height = loops[stations[0]]
-        level = ground[stations]
+        level = ground[np.unique(stations)]
         centre = np.array([x, y, level[0] + np.mean(level - level[0]) + height])
         yield _stock_source(system, centre, rotation, receivers, waveform), np.concatenate(own)
 

@@ -77,6 +77,8 @@ class DiscrepancyPrinciple(BetaRule):
         Error of the weighted operator, per unit of the model's norm.
     """
 
+    _warns = False  # it may stay above the target on purpose
+
     def __init__(
         self, *, target_rms: float = 1.0, operator_error: float = 0.0, **kwargs: Any
     ) -> None:

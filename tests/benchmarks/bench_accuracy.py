@@ -44,7 +44,9 @@ def random_layers(outside, component, count=200):
         planned = tem.Soundings(tem.System(loop={"size": size}), np.geomspace(*span, 20), **places)
         resistivity = 10 ** np.clip(random.uniform(-1, 5, (count, 5)), 0, 4)
         thickness = 10 ** random.uniform(0, 2.5, (count, 4))
-        pair = (tem.forward(planned, resistivity, thickness, density=d).value for d in (1, 2))
+        pair = (
+            tem.forward(planned, resistivity, thickness, kernel_density=d).value for d in (1, 2)
+        )
         yield from zip(*(values.reshape(count, -1) for values in pair), strict=True)
 
 

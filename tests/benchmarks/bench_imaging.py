@@ -36,7 +36,9 @@ def speed(count):
     shared = dipping(count=count)[0]
     x, (dx, dy) = shared.x, np.random.default_rng(0).uniform(-100, 100, (2, count))
     own = tem.Soundings(system((600, 300)), GATES, x=x, loop_x=x + 2 * dx, loop_y=dy)
-    own = tem.forward(own, [100, 10], np.linspace(60, 150, count)[:, None], noise=0.03, seed=0)
+    own = tem.forward(
+        own, [100, 10], np.linspace(60, 150, count)[:, None], noise=0.03, random_seed=0
+    )
     print(f"{count:,} soundings of {GATES.size} gates, CPU seconds")
     print(f"{'':18}{'one geometry':>14}{'each its own':>14}")
     for name, options in KINDS.items():
@@ -72,7 +74,7 @@ def random_earths():
         top, depth = np.exp(random.uniform(np.log([20, 50]), np.log([300, 200]), (50, 2))).T
         earth = np.c_[top, top / np.exp(random.uniform(np.log(3), np.log(20), 50))]
         survey = tem.Soundings(system(random.uniform(30, 300)), GATES, x=np.arange(50))
-        data = tem.forward(survey, earth, depth[:, None], noise=0.03, seed=seed)
+        data = tem.forward(survey, earth, depth[:, None], noise=0.03, random_seed=seed)
         errors.append(tem.image(data, "pseudo-seismic").event_depth / depth - 1)
     size = 100 * np.abs(errors)
     print(

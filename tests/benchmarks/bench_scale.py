@@ -31,7 +31,7 @@ def survey(count, own_geometry=False):
     swell, channel = np.sin(x / 300) * np.cos(y / 400), np.sin((x + y) / 170)
     resistivity = np.c_[80 * np.exp(0.4 * channel), 12 * np.exp(0.3 * swell), np.full(count, 150)]
     thickness = np.c_[35 + 15 * swell, 40 + 15 * channel]
-    return tem.forward(planned, resistivity, thickness, noise=0.03, seed=1)
+    return tem.forward(planned, resistivity, thickness, noise=0.03, random_seed=1)
 
 
 def measure(count, own_geometry):
