@@ -118,3 +118,9 @@ def test_refusals():
         outcome = run("info", path, "--system", folder / "skytem-other-survey.gex")
         assert outcome.status == 2
         assert "times do not rise" in outcome.err or "holds models" in outcome.err
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_robust_fit_of_a_noisy_line_fits_most_gates(field_data):
+    result = tem.invert(tem.read(field_data / "zonge" / "TEM100.AVG"), robust=True)
+    assert np.nanmedian(np.abs(result.residual)) < 1

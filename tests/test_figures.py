@@ -61,6 +61,9 @@ def test_figures_of_several_panels_take_the_callers_axes(slope):
     assert tem.plot_sounding(slope, axes=own[:3]) == own[:3]
     assert tem.plot_comparison({"a": slope, "b": slope}, axes=own[3:]) == own[3:]
     assert all(ax.has_data() for ax in own)
+    assert own[3].get_xlabel() == "Distance (m), from station 1 to 4"
+    by_name, by_row = tem.plot_sounding(slope, 3), tem.plot_sounding(slope, index=2)
+    assert by_name[0].get_title("left") == by_row[0].get_title("left") != own[0].get_title("left")
 
 
 def test_section_leaves_a_long_gap_blank_and_shows_repeats():

@@ -12,7 +12,10 @@ from simpeg.inversion import BaseInversion
 
 import simpeg_tem1d_constrained as tem
 
-pytestmark = pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.AccuracyWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::simpeg_tem1d_constrained.AccuracyWarning",
+    "ignore::simpeg_tem1d_constrained.ConvergenceWarning",
+)
 
 TIME = np.geomspace(1e-5, 2e-3, 20)
 LAYERS, COUNT = 12, 6
@@ -248,3 +251,49 @@ def test_each_option_of_a_directive_changes_the_result(soundings, rule, option, 
 def test_combinations_that_cannot_work_are_refused(soundings, rules, reason):
     with pytest.raises(tem.UnsupportedError, match=reason):
         run(smooth_misfit(soundings), roughness(), stock_optimizer(), rules())
+
+
+def test_stock_smallness_without_a_mapping_joins_our_terms(soundings):
+    mesh = discretize.TensorMesh([START.size])
+    small = regularization.Smallness(mesh, reference_model=START)
+    misfit = smooth_misfit(soundings)
+    model = run(misfit, roughness() + small, our_optimizer(priors=[small]), [tem.CoolToTarget()])
+    assert rms(misfit, model) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("rule", [tem.CoolToTarget, tem.OccamSearch, tem.CMDAdaptiveBeta])
+def test_a_small_step_limit_is_no_stall_and_a_missed_target_warns(soundings, rule):
+    misfit, terms = smooth_misfit(soundings[0]), tem.VerticalRoughness(1, LAYERS)
+
+    def inverted(iterations):
+        optimizer = our_optimizer(step_limit=0.02, maxIter=iterations)
+        return run(misfit, terms, optimizer, [rule()], START[:LAYERS])
+
+    assert rms(misfit, inverted(300)) < 1.15
+    with pytest.warns(tem.ConvergenceWarning, match="target RMS of 1 was not reached"):
+        inverted(3)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (lambda: tem.VerticalRoughness(COUNT, LAYERS, norm=0), "stock Sparse"),
+        (lambda: tem.VerticalRoughness(COUNT, LAYERS, active_cells=[True]), "active_cells"),
+        (lambda: tem.VerticalRoughness(COUNT, LAYERS, weights={}), "set_weights"),
+        (lambda: tem.VerticalRoughness(COUNT, LAYERS - 1)(START), "half-space as a layer"),
+        (lambda: tem.DepthRoughness(LINE, 2, mapping=maps.IdentityMap(nP=6)), "mapping gives 6"),
+        (lambda: tem.LateralRoughness(X, LAYERS), "must be Neighbours"),
+        (lambda: tem.ElevationRoughness(LINE, LAYERS, X), "must be a list"),
+        (lambda: tem.Prior(START.size, START > 0, 10, 1.1), "not a mask"),
+    ],
+)
+def test_mistakes_in_a_term_are_named(mistake, cause):
+    with pytest.raises(tem.InputError, match=cause):
+        mistake()
+
+
+def test_bounds_and_tables_of_the_wrong_shape_are_refused(soundings):
+    with pytest.raises(tem.InputError, match="each of 72 parameters"):
+        run(smooth_misfit(soundings), roughness(), our_optimizer(lower=np.zeros(LAYERS)), [])
+    with pytest.raises(tem.InputError, match="a row for each of 6 soundings"):
+        tem.Simulation1DStitched(soundings, rho=np.ones((2, COUNT)), thicknesses=[10]).dpred()

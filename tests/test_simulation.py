@@ -219,7 +219,7 @@ def test_nothing_goes_stale():
 
 
 def test_density_changes_the_data_a_little():
-    coarse, fine = (ours(circle(), rho=100, density=density).dpred() for density in (1, 2))
+    coarse, fine = (ours(circle(), rho=100, kernel_density=density).dpred() for density in (1, 2))
     assert 0 < np.abs(coarse / fine - 1).max() < 1e-3
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -106,7 +107,22 @@ def _plan(names: list[str], options: InversionOptions) -> tuple[dict[str, Keywor
             raise refusals[names[0]]
         if refusals:
             notes.append(f"--{key.replace('_', '-')} does not apply to {', '.join(refusals)}")
-    return {name: {**keywords, "priors": priors} for name, keywords in runs.items()}, notes
+    return runs, notes + ([] if priors is None else _share_priors(priors, runs))
+
+
+def _share_priors(path: Path, runs: dict[str, Keywords]) -> list[str]:
+    """Give numbered layers to the layered models, if there are any, and intervals to the rest."""
+    from ..io.priors_table import read_priors
+    from ..recipes.settings import Settings
+
+    table, notes = read_priors(path), []
+    layered = {name: Settings(**keywords).layered for name, keywords in runs.items()}
+    mixed = len(set(layered.values())) > 1
+    for name, keywords in runs.items():
+        keywords["priors"] = own = table[table.layer.notna() == layered[name]] if mixed else table
+        if len(own) < len(table):
+            notes.append(f"{len(table) - len(own)} of {len(table)} priors do not apply to {name}")
+    return notes
 
 
 def _warm_up(soundings: Soundings) -> None:

@@ -17,6 +17,7 @@ _GOLDEN = (3 - 5**0.5) / 2
 _CLOSE = 0.97  # misfit over target that is near enough
 _AS_GOOD = 1.02  # a smoother model is preferred if its misfit is within this of the least
 _FORGONE = 0.3  # or forgoes only this share of the gain, in the logarithm
+_CRAWL = 0.2  # under a step limit below this, every gain is small, and none may be given away
 _UNCHANGED = 0.02
 
 
@@ -63,14 +64,18 @@ class OccamSearch(BetaRule):
         limits = self._state["centre"] + _RANGE[:, None]
         tried, misfits = np.empty((2, problem.n_groups, 0))
         place, searching = np.log(problem.beta), problem.active.copy()
-        model = point.model
+        model, crawling = point.model, np.zeros(problem.n_groups, dtype=bool)
         for _ in range(_TRIALS):
             # A group whose search is over keeps its last trial, which costs nothing to simulate.
-            stepped = problem.moved(point.model, problem.step(linear, np.exp(place)))
+            step = problem.step(linear, np.exp(place))
+            stepped, allowed = problem.moved(point.model, step), problem.limited(point.model, step)
+            cut = problem.by_group(np.abs(allowed - step)) > 0
+            long = problem.by_group((np.abs(allowed) > _CRAWL).astype(float)) > 0
+            crawling |= searching & cut & ~long
             model = np.where(problem.spread(searching), stepped, model)
             misfit = problem.by_group(problem.data.fit(model).squares) / self._target
             tried, misfits = np.c_[tried, place], np.c_[misfits, np.nan_to_num(misfit, nan=np.inf)]
-            best, wanted = _next_trial(tried, misfits, point.squares / self._target)
+            best, wanted = _next_trial(tried, misfits, point.squares / self._target, crawling)
             wanted = np.clip(wanted, *limits)
             searching &= np.abs(wanted[:, None] - tried).min(axis=1) > 1e-3
             if not searching.any():
@@ -85,7 +90,9 @@ class OccamSearch(BetaRule):
             simulation.model = model
 
 
-def _next_trial(tried: Floats, misfits: Floats, now: Floats) -> tuple[Floats, Floats]:
+def _next_trial(
+    tried: Floats, misfits: Floats, now: Floats, crawling: Any
+) -> tuple[Floats, Floats]:
     """Per group, the best ln(beta) so far, and the next to try: the same, to end the search."""
 
     def pick(values: Floats, scores: Floats) -> Floats:
@@ -111,6 +118,7 @@ def _next_trial(tried: Floats, misfits: Floats, now: Floats) -> tuple[Floats, Fl
         [-_STRIDE, _STRIDE, 0.0, _GOLDEN * up],
         -_GOLDEN * down,
     )
-    slack = np.maximum(_AS_GOOD, (now[:, None] / np.maximum(least, 1)) ** _FORGONE)
+    as_good = np.where(crawling, 1.0, _AS_GOOD)[:, None]
+    slack = np.maximum(as_good, (now[:, None] / np.maximum(least, 1)) ** _FORGONE)
     best = np.where(reached, anchor, highest(misfits <= slack * least).max(axis=1))
     return best, anchor + np.where(reached, to_target, to_least)

@@ -121,6 +121,11 @@ class NamedTable(Table):
         """Whether `column` has a role."""
         return any(column in columns for columns in self.roles.values())
 
+    @property
+    def unused(self) -> list[str]:
+        """The names of the columns that have no role."""
+        return [name for column, name in enumerate(self.names) if name and not self.plays(column)]
+
     def column(self, role: str) -> int:
         """The one column that plays `role`."""
         first, *others = self.roles[role]

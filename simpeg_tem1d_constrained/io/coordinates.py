@@ -65,6 +65,10 @@ def place_stations(stations: Columns, path: Any, user: SystemFile, notes: list[A
                 f"{some(table.names, 12)}"
             )
         row = _rows_by_name(table, stations, given)
+    if table.unused:
+        notes.append(
+            Assumption(f"These columns of the coordinates are not used: {some(table.unused, 12)}.")
+        )
     known = row >= 0
     if not known.all():
         text = f"{document} has no row for {some(stations['station'][~known])}"

@@ -6,12 +6,13 @@ from scipy.constants import mu_0
 
 from ..survey.culling import SIGN
 from ..survey.decays import decays_of
+from ..survey.placing import looks_like_degrees
 from ..survey.soundings import Soundings
 from .reading import Assumption, some
 
 # Ω·m: below the strongest brines, and above what any TEM system can measure.
 _LOWEST, _HIGHEST = 0.05, 5e4
-_LEAST_EXTENT = 0.5  # m
+_LONGEST_RAMP = 0.02  # s
 _LATEST = 5.0  # s
 
 
@@ -57,11 +58,12 @@ def doubts(soundings: Soundings) -> list[Assumption]:
             )
     if soundings.time.max() > _LATEST:
         found.append(f"The gates run to {soundings.time.max():g} s: check the unit of time.")
-    extent = np.nan_to_num(np.fmax.reduce(soundings.x) - np.fmin.reduce(soundings.x))
-    extent += np.nan_to_num(np.fmax.reduce(soundings.y) - np.fmin.reduce(soundings.y))
-    if 0 < extent < _LEAST_EXTENT:
+    ramp = max(system.waveform.ramp or 0 for system in soundings.systems.values())
+    if ramp > _LONGEST_RAMP:
+        found.append(f"The ramp lasts {ramp:g} s: give it in seconds, as 100e-6 for 100 µs.")
+    if looks_like_degrees(soundings):
         found.append(
-            f"All stations lie within {extent:.2g} m. If x and y are longitude and latitude, name "
+            "The stations lie centimetres apart. If x and y are longitude and latitude, name "
             'the columns so, or set crs = "EPSG:4326" in the system file.'
         )
     in_use = np.bincount(soundings.sounding[soundings.used], minlength=len(soundings))

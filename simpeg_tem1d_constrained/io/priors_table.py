@@ -1,13 +1,17 @@
 """Read what is known beforehand about some layers, as from boreholes."""
 
 import os
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..errors import DataWarning
 from .columns import NamedTable
 from .document import located, open_document
+from .reading import some
 
 PARAMETERS = ("resistivity", "thickness", "depth")
 
@@ -29,6 +33,12 @@ def read_priors(path: str | os.PathLike[str]) -> pd.DataFrame:
         parameter = pd.Series(table.labels("parameter"), dtype=object).str.lower()
         layer, top, bottom = table.floats("layer"), table.lengths("top"), table.lengths("bottom")
         value = table.floats("value", required=True)
+        if not re.search("ohm|Ω", table.unit(table.column("value")), re.IGNORECASE):
+            value = np.where(parameter == "resistivity", value, table.lengths("value"))
+        if table.unused:
+            fixed = "; with no std_factor, the values are fixed" * ("std_factor" not in table)
+            text = f"{document}: these columns are not used: {some(table.unused, 12)}{fixed}"
+            warnings.warn(text, DataWarning, stacklevel=3)
         std_factor = np.nan_to_num(table.floats("std_factor"), nan=1.0)
         by_layer, interval = ~np.isnan(layer), ~np.isnan(top) | ~np.isnan(bottom)
         faults = {

@@ -75,5 +75,7 @@ def load_section(path: PathLike) -> Section:
     path = Path(path)
     file = path / "result.nc" if path.is_dir() else path
     if not file.is_file():
-        raise InputError(f"{file}: no such file; give the output folder of an inversion")
+        others = ", ".join(sorted(other.name for other in file.parent.glob("result_*.nc")))
+        advice = f"one of {others}" if others else "the output folder of an inversion"
+        raise InputError(f"{file}: no such file; give {advice}")
     return read_netcdf(file)

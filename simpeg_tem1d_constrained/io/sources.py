@@ -84,7 +84,8 @@ def read_sources(
                 except NotDataError as refusal:
                     refusals.append(refusal)
         if not found and (refusals or not repeated):
-            raise refusals[0] if refusals else InputError(f"{path}: the folder holds no data files")
+            empty = f"{path}: the folder holds no data files; if a subfolder does, give that"
+            raise refusals[0] if refusals else InputError(empty)
         if refusals:
             text = f"Passed over, as holding no soundings: {some((f'[{r}]' for r in refusals), 3)}."
             notes.append(Assumption(text, warn=True))

@@ -83,8 +83,11 @@ class ImagePlotter:
             self.columns.per_gate(x, stations) for x in (delays(self.data), self.data.value)
         )
         time[time <= 0] = np.nan
+        channel = self.columns.per_gate(channel_codes(self.data).astype(float), stations)
         for index, colour in enumerate(colours):
-            _draw_signed(ax, time[index], value[index], colour)
+            for code in np.unique(channel[index, np.isfinite(channel[index])]):
+                own = channel[index] == code
+                _draw_signed(ax, time[index, own], value[index, own], colour)
         ax.set(xlabel="Time after turn-off (s)", ylabel=value_label(self.data))
         _log_axes(ax, x=True)
         shown = f"{stations.size} of {len(self.data):,} stations"

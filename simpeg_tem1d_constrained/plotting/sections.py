@@ -184,10 +184,11 @@ def draw_section(
     headroom = 0.04 * reach.max()
     if stations.size <= _MARKED_STATIONS:
         ax.plot(distance, ground - down * headroom / 2, "v", color="black", ms=2.5)
+    first, last = (style.plain(name, 14) for name in data.station[line.stations[[0, -1]]])
     ax.set(
         xlim=(edges[0], edges[-1]),
         ylim=(floor, surface.max() - down * headroom),
-        xlabel="Distance along the line (m)",
+        xlabel=f"Distance (m), from station {first} to {last}",
         ylabel="Elevation (m)" if has_ground else "Depth (m)",
     )
     ax.ticklabel_format(useOffset=False, style="plain")

@@ -22,6 +22,7 @@ from .task import Task
 Floats = NDArray[np.float64]
 
 _POOR = 2.0
+_FEW_FIXED_LAYERS = 10
 _FLAGS = {
     "poor fit": "the RMS is over twice the target; no layered earth fits there, or none like the "
     "neighbours'",
@@ -90,6 +91,7 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
     converged = bool(rms <= ON_TARGET * settings.target_rms and not left_out.any())
     if not converged:
         where = " at every station; elsewhere the" if left_out.any() else "; the"
+        where += " robust" * settings.robust
         notes.insert(
             0, f"the target RMS of {settings.target_rms:g} was not reached{where} RMS is {rms:.2f}"
         )
@@ -100,10 +102,33 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
         if np.isnan(task.soundings.x).all():
             notes.append("the stations have no positions, so they are coupled in the order read")
     if looks_like_degrees(task.soundings):
-        notes.append("x and y look like degrees, but are taken as m; give latitude and longitude")
+        notes.append("x and y look like degrees, but are taken as m")
     top = np.pad(np.cumsum(outcome.earth.thickness, axis=1), ((0, 0), (1, 0)))
-    seen = outcome.earth.resistivity[top <= doi[:, None]]
-    return Verdict(converged, flag, notes + task.concerns + earth_concerns(1 / seen))
+    resistivity, seen = outcome.earth.resistivity, top <= doi[:, None]
+    floored: Any = (seen & (resistivity < 2 * task.bounds[0])).any(axis=1)
+    if floored.any() and settings.bounds is None:
+        notes.append(
+            f"{_stations(task, floored)}: a layer is near the bound of {task.bounds[0]:g} Ω·m. "
+            "Distorted first or last gates do that: try a shorter time range"
+        )
+    if (scaled := (task.trust < 1) & ~left_out).any():
+        notes.append(
+            f"{_stations(task, scaled)}: not fitted to the errors even alone, so those were scaled "
+            "up for the inversion. Every RMS uses the stated errors; an error floor may be needed"
+        )
+    if not converged:
+        notes += _likely_causes(task, poor, resistivity.shape[1])
+    return Verdict(converged, flag, notes + task.concerns + earth_concerns(1 / resistivity[seen]))
+
+
+def _likely_causes(task: Task, poor: NDArray[np.bool_], layers: int) -> list[str]:
+    """What else than the earth may be to blame, if most stations fit badly."""
+    if poor.sum() <= (task.gates > 0).sum() / 2:
+        return []
+    if not task.settings.layered and layers < _FEW_FIXED_LAYERS:
+        return [f"the {layers} layers have fixed depths; a layered model would move them"]
+    priors = "the priors, " * bool(task.known)
+    return [f"most stations fit badly: check {priors}the units, the system and the errors"]
 
 
 def outliers(soundings: Soundings, predicted: Floats) -> list[str]:

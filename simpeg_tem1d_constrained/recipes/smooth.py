@@ -31,6 +31,8 @@ _SLACK_BETA = 0.02  # with 30 layers, adjacent ones may then differ by a factor 
 _OTHER_STARTS = ((5, 5, 1.3), (100, 0.3, 1.3), (0.2, 0.2, 1.3), (50, 50, 2), (5, 0.03, 2))
 _UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
 _HOPELESS = 3.0  # and one this far from the target, and from the usual station, is left out
+# A best fit absorbs some noise. Errors scaled to just that fit would leave no room for coupling.
+_OVERFITTED = 1.2
 _BEARABLE = 0.03  # share of the survey's target misfit
 
 
@@ -84,7 +86,7 @@ def scout(task: Task, runner: Runner) -> tuple[Task, Outcome]:
     understated = rms > _UNDERSTATED
     if ((rms**2 - 1) * task.gates)[understated & ~hopeless].sum() < _BEARABLE * task.gates.sum():
         understated = hopeless  # the others can make up for these few, so the true target holds
-    trust = 1 / np.where(understated, rms, 1.0)
+    trust = 1 / np.where(understated, _OVERFITTED * rms, 1.0)
     component = task.neighbours._components()
     supported = np.bincount(component, has_data & ~hopeless)[component] > 0
     trust[hopeless & supported] = 0.0
@@ -105,6 +107,7 @@ def fit_together(task: Task, thickness: Floats, runner: Runner) -> tuple[Task, O
     if lateral is None and thickness.size:
         some = sample(task, earth)
         lateral, beta, target = _choose_lateral(task.subset(some), earth.at(some), runner)
+        beta = _safe(beta, thickness.size + 1)
         if task.settings.model == "sharp":
             lateral = min(lateral, _MOST_SHARP_LATERAL)
     if task.start is not None or thickness.size == 0:
@@ -113,6 +116,11 @@ def fit_together(task: Task, thickness: Floats, runner: Runner) -> tuple[Task, O
     rules = [CoolToTarget(target_rms=target, beta0=beta)]
     assembly = Assembly(task, earth, weights=weights)
     return task, runner.run("Inverting", assembly, rules, task.settings.max_iterations), weights
+
+
+def _safe(beta: float, layers: int) -> float:
+    """A first beta near `beta`; first steps at less than a slack one throw stations far off."""
+    return max(beta, _SLACK_BETA * layers)
 
 
 def _choose_lateral(task: Task, earth: Earth, runner: Runner) -> tuple[float, float, float]:
@@ -127,7 +135,7 @@ def _choose_lateral(task: Task, earth: Earth, runner: Runner) -> tuple[float, fl
 
     def trial(lateral: float, beta: float) -> tuple[float, Outcome]:
         assembly = Assembly(task, earth, weights=Weights(lateral))
-        rules = [CoolToTarget(target_rms=target, beta0=beta)]
+        rules = [CoolToTarget(target_rms=target, beta0=_safe(beta, layers))]
         outcome = runner.run("Choosing the lateral weight", assembly, rules, 20)
         return float(np.exp(np.median(np.log(outcome.beta[counted])))), outcome
 

@@ -34,6 +34,7 @@ class Rows(BaseSparse):
         self,
         operator: Any,
         weights: Floats,
+        /,
         *,
         reference_model_in_smooth: bool = False,
         **kwargs: Any,

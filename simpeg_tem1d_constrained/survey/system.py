@@ -248,4 +248,5 @@ def _part(kind: Any, value: Any, name: str) -> Any:
 def _check_keys(table: Mapping[str, Any], known: list[str], name: str) -> None:
     for key in table:
         if key not in known:
-            raise InputError(f"unknown key {key!r} in {name}; known keys: {', '.join(known)}")
+            hint = f"; {key} goes under [units]" * (key in ("turns", "current", "receiver_area"))
+            raise InputError(f"unknown key {key!r} in {name}; known keys: {', '.join(known)}{hint}")
