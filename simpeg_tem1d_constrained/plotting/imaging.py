@@ -83,10 +83,8 @@ class ImagePlotter:
             self.columns.per_gate(x, stations) for x in (delays(self.data), self.data.value)
         )
         time[time <= 0] = np.nan
-        channel = self.columns.per_gate(channel_codes(self.data).astype(float), stations)
         for index, colour in enumerate(colours):
-            for code in np.unique(channel[index, np.isfinite(channel[index])]):
-                own = channel[index] == code
+            for own in self._by_channel(stations[index]):
                 _draw_signed(ax, time[index, own], value[index, own], colour)
         ax.set(xlabel="Time after turn-off (s)", ylabel=value_label(self.data))
         _log_axes(ax, x=True)
@@ -96,11 +94,21 @@ class ImagePlotter:
         )
         return ax
 
+    def _by_channel(self, station: int) -> list[Any]:
+        """A mask of the station's gates for each channel; one line through all would zigzag."""
+        channel = self.columns.per_gate(channel_codes(self.data), station)
+        return [channel == code for code in np.unique(channel[np.isfinite(channel)])]
+
     def soundings(self, ax: Axes) -> None:
         """The image against depth, for the stations of `decays`."""
         for station, colour in zip(*self._some_stations(), strict=True):
             value, depth = self.columns.value[station], self.columns.depth[station]
-            ax.plot(value, depth, "-" if self.is_wavefield else ".-", color=colour, lw=0.8, ms=3)
+            if self.is_wavefield:
+                ax.plot(value, depth, color=colour, lw=0.8)
+                continue
+            depth = self.columns.per_gate(self.image.depth, station)
+            for own in self._by_channel(station):
+                ax.plot(value[own], depth[own], ".-", color=colour, lw=0.8, ms=3)
         ax.set(xlabel=self.label, ylabel=self._depth_label, ylim=(self.depth, 0))
         if not self.is_wavefield:
             low, high = self.colours["norm"].vmin / 1.5, self.colours["norm"].vmax * 1.5
