@@ -58,6 +58,7 @@ def unfinished(soundings, tmp_path):
     ],
     ids=["smooth", "layered", "occam", "cmd", "sharp", "robust"],
 )
+@pytest.mark.filterwarnings("ignore:.*taken as outliers")
 def test_a_run_interrupted_at_every_iteration_ends_the_same(soundings, options, tmp_path):
     if options.get("robust"):
         soundings = soundings.replace(value=soundings.value * (1 + 3 * (np.arange(84) % 25 == 5)))

@@ -74,7 +74,7 @@ def test_vanishing_coupling_tends_to_separate_inversions():
 
 
 @pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning")
-@pytest.mark.filterwarnings("ignore:.*over twice the target")
+@pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.DataWarning")
 @pytest.mark.parametrize("weight", [1e8, 1e12])
 @pytest.mark.parametrize("depths", [(30, 30), (20, 40)])
 @pytest.mark.parametrize("kind", [SMOOTH, SMOOTH | {"model": "sharp"}, LAYERED])

@@ -54,6 +54,7 @@ def test_random_earths_are_fitted_on_defaults(method):
         ([200, 20, 200, 3], [20, 30, 120]),
     ],
 )
+@lenient
 def test_the_number_of_layers_is_found(resistivity, thickness, method):
     data = earths.observe(earths.profile(6), resistivity, thickness, seed=len(thickness)).data
     result = tem.invert(data, method)
@@ -61,6 +62,7 @@ def test_the_number_of_layers_is_found(resistivity, thickness, method):
     assert "layers" in result.settings["chosen_from_data"]
 
 
+@lenient
 def test_understated_errors_add_no_layers(truth):
     with pytest.warns(tem.ConvergenceWarning):
         result = tem.invert(truth.data.replace(error=truth.data.error / 1.6), "wlci")

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 LCI = {"method": "lci", "layers": 10, "lateral_weight": 1}
 WLCI = {"method": "wlci", "layers": 3, "lateral_weight": 100, "depth_weight": 100}
-OCCAM = {"method": "occam", "layers": 10}
+OCCAM = {"method": "occam", "layers": 20}
 #: For each keyword: a run without it, and a value that must change that run.
 CHANGES = {
     "method": (OCCAM, "cmd"),
@@ -228,7 +228,9 @@ def test_a_prior_pulls_by_its_certainty_and_reaches_the_neighbours():
 @pytest.mark.parametrize("base", [OCCAM, LCI, LCI | {"model": "sharp"}], ids=str)
 def test_a_log_fixes_the_layers_in_its_interval(base):
     log = pd.DataFrame([{"station": 2, "parameter": "resistivity", "top": 60, "bottom": 100}])
-    result = tem.invert(data(), priors=log.assign(value=9), thicknesses=[20] * 9, **base)
+    result = tem.invert(
+        data(), priors=log.assign(value=9), thicknesses=[20] * 9, **base | {"layers": 10}
+    )
     assert list(np.flatnonzero(np.isclose(result.resistivity[1], 9))) == [3, 4]
 
 
