@@ -71,3 +71,9 @@ def test_compare_gives_each_model_the_priors_that_suit_it(data, tmp_path):
     assert earths.at_depths(tem.load(out / "result_lci.nc"), [75])[1] == pytest.approx(9)
     with pytest.raises(tem.InputError, match="one of result_lci.nc, result_wlci.nc"):
         tem.load(out)
+
+
+def test_a_name_spelled_in_two_ways(data, tmp_path):
+    tem.write_data(data.replace(line=["North", "North", "north.", "South"]), tmp_path)
+    with pytest.warns(tem.DataWarning, match="The lines North, north. are spelled almost alike"):
+        tem.read(tmp_path / "data.csv")

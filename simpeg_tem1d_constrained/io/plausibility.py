@@ -33,6 +33,13 @@ def apparent_resistivities(soundings: Soundings) -> pd.DataFrame:
     return pd.Series(resistivity).groupby(soundings.sounding[decays.gate]).agg(["min", "median"])
 
 
+def _spelled_twice(names: np.ndarray) -> list[str]:
+    """Names that differ only in case, in a final full stop, or in how letters are encoded."""
+    distinct = pd.Series(pd.unique(names), dtype=object)
+    folded = distinct.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    return distinct[folded.duplicated(keep=False)].tolist()
+
+
 def doubts(soundings: Soundings) -> list[Assumption]:
     """What a user should look at before trusting a model."""
     found = []
@@ -58,6 +65,9 @@ def doubts(soundings: Soundings) -> list[Assumption]:
             )
     if soundings.time.max() > _LATEST:
         found.append(f"The gates run to {soundings.time.max():g} s: check the unit of time.")
+    for kind in ("station", "line"):
+        if alike := _spelled_twice(getattr(soundings, kind)):
+            found.append(f"The {kind}s {some(alike)} are spelled almost alike, but kept apart.")
     ramp = max(system.waveform.ramp or 0 for system in soundings.systems.values())
     if ramp > _LONGEST_RAMP:
         found.append(f"The ramp lasts {ramp:g} s: give it in seconds, as 100e-6 for 100 µs.")

@@ -17,6 +17,7 @@ from ..survey.soundings import Soundings
 from .assembly import Assembly, Weights
 from .runner import Outcome, Runner
 from .settings import COUPLED
+from .smooth import UNDERSTATED
 from .task import Task
 
 Floats = NDArray[np.float64]
@@ -111,7 +112,8 @@ def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
             f"{_stations(task, floored)}: a layer is near the bound of {task.bounds[0]:g} Ω·m. "
             "Distorted first or last gates do that: try a shorter time range"
         )
-    if (scaled := (task.trust < 1) & ~left_out).any():
+    missed = squares > (UNDERSTATED * settings.target_rms) ** 2 * gates
+    if (scaled := (task.trust < 1) & ~left_out & missed).any():
         notes.append(
             f"{_stations(task, scaled)}: not fitted to the errors even alone, so those were scaled "
             "up for the inversion. Every RMS uses the stated errors; an error floor may be needed"

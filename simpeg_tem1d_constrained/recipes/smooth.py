@@ -29,7 +29,7 @@ _SLACK_BETA = 0.02  # with 30 layers, adjacent ones may then differ by a factor 
 # Top and bottom of other starts as factors on the best half-space, and above what multiple of
 # the target RMS each is tried. A resistive cover on a conductor is the hardest earth to find.
 _OTHER_STARTS = ((5, 5, 1.3), (100, 0.3, 1.3), (0.2, 0.2, 1.3), (50, 50, 2), (5, 0.03, 2))
-_UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
+UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
 _HOPELESS = 3.0  # and one this far from the target, and from the usual station, is left out
 # A best fit absorbs some noise. Errors scaled to just that fit would leave no room for coupling.
 _OVERFITTED = 1.2
@@ -83,7 +83,7 @@ def scout(task: Task, runner: Runner) -> tuple[Task, Outcome]:
         return task, outcome
     rms, has_data = station_rms(task, outcome), task.gates > 0
     hopeless = rms > _HOPELESS * max(1.0, np.median(rms[has_data]))
-    understated = rms > _UNDERSTATED
+    understated = rms > UNDERSTATED
     if ((rms**2 - 1) * task.gates)[understated & ~hopeless].sum() < _BEARABLE * task.gates.sum():
         understated = hopeless  # the others can make up for these few, so the true target holds
     trust = 1 / np.where(understated, _OVERFITTED * rms, 1.0)
