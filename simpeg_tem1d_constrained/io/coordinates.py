@@ -1,8 +1,6 @@
 """Positions of stations and loops: from a table, and from latitude and longitude."""
 
 import re
-import unicodedata
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from ..errors import InputError
 from ..survey.soundings import STATION_NUMBERS
 from .columns import NamedTable
 from .document import NotDataError, located, open_document
-from .reading import Assumption, Columns, some
+from .reading import Assumption, Columns, folded, some
 from .system_file import GEOGRAPHIC, SystemFile
 
 WGS84 = "EPSG:4326"
@@ -97,10 +95,6 @@ def _move_loops_with_stations(stations: Columns, given: Columns, row: NDArray[np
             stations[f"to_loop_{axis}"] = np.where(row >= 0, loop - stations[axis], np.nan)
 
 
-def _folded(names: Iterable[str]) -> list[str]:
-    return [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
-
-
 def _as_number(name: str) -> str:
     """Spreadsheets turn 007 into 7, and instruments 7 into 7.0."""
     found = re.fullmatch(r"0*(\d+?)(?:\.0*)?", name)
@@ -111,14 +105,14 @@ def _rows_by_name(table: NamedTable, stations: Columns, given: Columns) -> NDArr
     """The table's row for each station, or -1."""
     listed, names = list(table.labels("station")), list(stations["station"])
     by_line = "line" in table and len(set(listed)) < len(listed) and "line" in stations
-    listed_lines = _folded(table.labels("line")) if by_line else [""] * len(listed)
-    lines = _folded(stations["line"]) if by_line else [""] * len(names)
+    listed_lines = folded(table.labels("line")) if by_line else [""] * len(listed)
+    lines = folded(stations["line"]) if by_line else [""] * len(names)
     places = np.nan_to_num(np.column_stack(list(given.values())), nan=np.inf)
     row = np.full(len(names), -1)
     attempts = (
         (listed, names),
-        (_folded(listed), _folded(names)),
-        (_folded(listed), _folded(stations["stem"])),
+        (folded(listed), folded(names)),
+        (folded(listed), folded(stations["stem"])),
         (map(_as_number, listed), map(_as_number, names)),
     )
     for keys, wanted in attempts:

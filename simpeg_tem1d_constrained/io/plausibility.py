@@ -8,7 +8,7 @@ from ..survey.culling import SIGN
 from ..survey.decays import decays_of
 from ..survey.placing import looks_like_degrees
 from ..survey.soundings import Soundings
-from .reading import Assumption, some
+from .reading import Assumption, folded, some
 
 # Ω·m: below the strongest brines, and above what any TEM system can measure.
 _LOWEST, _HIGHEST = 0.05, 5e4
@@ -35,9 +35,9 @@ def apparent_resistivities(soundings: Soundings) -> pd.DataFrame:
 
 def _spelled_twice(names: np.ndarray) -> list[str]:
     """Names that differ only in case, in a final full stop, or in how letters are encoded."""
-    distinct = pd.Series(pd.unique(names), dtype=object)
-    folded = distinct.str.normalize("NFKC").str.casefold().str.rstrip(".")
-    return distinct[folded.duplicated(keep=False)].tolist()
+    distinct = pd.unique(names)
+    keys = pd.Index([name.rstrip(".") for name in folded(distinct)])
+    return distinct[keys.duplicated(keep=False)].tolist()
 
 
 def doubts(soundings: Soundings) -> list[Assumption]:

@@ -1,5 +1,6 @@
 """What a reader found in a file, before the user's settings are applied."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -80,6 +81,11 @@ def group_rows(*columns: NDArray[Any]) -> NDArray[np.int64]:
         if len(distinct):
             codes = pd.factorize(codes * (len(distinct) + 1) + own)[0]
     return codes
+
+
+def folded(names: Iterable[str]) -> list[str]:
+    """Names in a form that is the same whatever their case, or the encoding of their letters."""
+    return [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
 
 
 def some(names: Iterable[Any], shown: int = 4) -> str:

@@ -39,7 +39,7 @@ def read_data_table(document: Document, user: SystemFile) -> list[Reading]:
     settings.common = overridden(beside.common, user.common)
     table, gate_times = _open(document, settings)
     notes = [Assumption(text) for text in beside.assumptions]
-    if unused := [name for i, name in enumerate(table.names) if name and not table.plays(i)]:
+    if unused := table.unused:
         notes.append(Assumption(f"These columns are not used: {some(unused, 12)}."))
     stations, gates = _arranged(table, gate_times, settings, document, notes)
     if "sign" not in user.units:

@@ -60,7 +60,6 @@ class Multilevel:
         while coupled and (len(counts) < levels if levels else counts[-1] > 1):
             counts.append(-(-counts[-1] // BRANCHING))
         self._starts = np.r_[0, np.cumsum(counts)]
-        size = blocks.shape[1]
         self._size = size = blocks.shape[1]
         # Each block's lower triangle, row after row.
         self._factors = np.zeros((self._starts[-1], size * (size + 1) // 2))

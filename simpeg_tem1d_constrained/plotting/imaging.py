@@ -94,9 +94,13 @@ class ImagePlotter:
         )
         return ax
 
+    @cached_property
+    def _channel_codes(self) -> Any:
+        return channel_codes(self.data)
+
     def _by_channel(self, station: int) -> list[Any]:
         """A mask of the station's gates for each channel; one line through all would zigzag."""
-        channel = self.columns.per_gate(channel_codes(self.data), station)
+        channel = self.columns.per_gate(self._channel_codes, station)
         return [channel == code for code in np.unique(channel[np.isfinite(channel)])]
 
     def soundings(self, ax: Axes) -> None:

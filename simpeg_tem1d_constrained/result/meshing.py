@@ -11,7 +11,7 @@ from ..survey.placing import ground_elevation, loop_outlines, positions
 from .interpolation import Interpolator
 from .sampling import mean_resistivity, typical_doi
 from .section import Floats, Section, check_result
-from .transfer import draped, ground_at
+from .transfer import ground_at
 
 MAX_CELLS = 50_000_000
 
@@ -55,7 +55,7 @@ def build_mesh(
         In the stations' coordinates, z up. Flat ground lies on a cell face.
     """
     checks.choice("kind", kind, ("tensor", "tree"))
-    result = draped(check_result(result), topography)
+    check_result(result)
     depth = typical_doi(result, 90) if depth is None else checks.positive("depth", depth)
     padding = (
         _diffusion_padding(result) if padding is None else checks.number("padding", padding, 0)
@@ -63,8 +63,9 @@ def build_mesh(
     stations = positions(result.soundings)
     points = np.concatenate([stations, loop_outlines(result.soundings)])
     points = points[np.isfinite(points[:, 0])]
-    elevation = ground_elevation(result.soundings)
-    if topography is not None:
+    if topography is None:
+        elevation = ground_elevation(result.soundings)
+    else:
         elevation = ground_at(result, points, topography)
     low = np.r_[points.min(axis=0), elevation.min() - depth]
     high = np.r_[points.max(axis=0), elevation.max()]

@@ -219,15 +219,15 @@ class Simulation1DStitched(BaseSimulation):
     def _earth(self) -> tuple[Floats, Floats]:
         """Conductivities and thicknesses, with one row per sounding."""
         with np.errstate(over="ignore", divide="ignore"):
-            sigma = np.ravel(self.sigma).astype(float, copy=False)
-            thickness = self.thicknesses
+            given = sigma, thickness = self.sigma, self.thicknesses  # each runs its map
+        sigma = np.ravel(sigma).astype(float, copy=False)
         thickness = np.ravel([] if thickness is None else thickness).astype(float, copy=False)
         for name, values in (("conductivity", sigma), ("thickness", thickness)):
             # A line search may try negative values through a linear map; those are clipped.
             if np.isnan(values).any() or (not self.needs_model and (values < 0).any()):
                 raise InputError(f"a layer's {name} is negative or not a number")
         count = self.n_soundings
-        for table in (self.sigma, self.thicknesses):
+        for table in given:
             if np.ndim(table) > 1 and len(table) not in (1, count):
                 raise InputError(
                     f"a table of layers needs a row for each of {count} soundings, but has the "
