@@ -1,6 +1,8 @@
-from .api import Result as Result
-from .api import invert as invert
-from .api import load as load
+from .api.image import AllTimeImage as AllTimeImage
+from .api.image import LateTimeImage as LateTimeImage
+from .api.image import PseudoSeismicImage as PseudoSeismicImage
+from .api.image import image as image
+from .api.invert import invert as invert
 from .directives.cmd import CMDAdaptiveBeta as CMDAdaptiveBeta
 from .directives.cooling import CoolToTarget as CoolToTarget
 from .directives.damping import MarquardtDamping as MarquardtDamping
@@ -11,23 +13,21 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .errors import UnsupportedError as UnsupportedError
-from .imaging import AllTimeImage as AllTimeImage
-from .imaging import LateTimeImage as LateTimeImage
-from .imaging import PseudoSeismicImage as PseudoSeismicImage
-from .imaging import image as image
-from .io.data_table import write_data as write_data
-from .io.read import read as read
+from .io.pipeline import read as read
+from .io.tables.data_table import write_data as write_data
 from .maps import BoundedResistivityMap as BoundedResistivityMap
 from .maps import LayeredMaps as LayeredMaps
 from .maps import log_spaced_thicknesses as log_spaced_thicknesses
+from .mesh3d.meshing import build_mesh as build_mesh
+from .mesh3d.transfer import SoundingsToMesh as SoundingsToMesh
 from .optimization.gauss_newton import SparseGaussNewton as SparseGaussNewton
-from .optimization.robust import RobustDataMisfit as RobustDataMisfit
+from .optimization.robust_misfit import RobustDataMisfit as RobustDataMisfit
 from .plotting.curves import plot_convergence as plot_convergence
 from .plotting.curves import plot_sounding as plot_sounding
-from .plotting.plans import plot_interface as plot_interface
-from .plotting.plans import plot_misfit as plot_misfit
-from .plotting.plans import plot_neighbours as plot_neighbours
-from .plotting.plans import plot_slice as plot_slice
+from .plotting.plan_views import plot_interface as plot_interface
+from .plotting.plan_views import plot_misfit as plot_misfit
+from .plotting.plan_views import plot_neighbours as plot_neighbours
+from .plotting.plan_views import plot_slice as plot_slice
 from .plotting.sections import plot_comparison as plot_comparison
 from .plotting.sections import plot_section as plot_section
 from .regularization.neighbours import Neighbours as Neighbours
@@ -36,8 +36,8 @@ from .regularization.roughness import DepthRoughness as DepthRoughness
 from .regularization.roughness import ElevationRoughness as ElevationRoughness
 from .regularization.roughness import LateralRoughness as LateralRoughness
 from .regularization.roughness import VerticalRoughness as VerticalRoughness
-from .result.meshing import build_mesh as build_mesh
-from .result.transfer import SoundingsToMesh as SoundingsToMesh
+from .result.result import Result as Result
+from .result.result import load as load
 from .simulation.forward import forward as forward
 from .simulation.stitched import Simulation1DStitched as Simulation1DStitched
 from .survey.soundings import Soundings as Soundings
@@ -46,7 +46,7 @@ from .survey.system import Loop as Loop
 from .survey.system import Receiver as Receiver
 from .survey.system import System as System
 from .survey.waveform import Waveform as Waveform
-from .transforms.simulation import DiscrepancyPrinciple as DiscrepancyPrinciple
-from .transforms.simulation import WavefieldSimulation as WavefieldSimulation
+from .transforms.wavefield_simulation import DiscrepancyPrinciple as DiscrepancyPrinciple
+from .transforms.wavefield_simulation import WavefieldSimulation as WavefieldSimulation
 
 __version__: str

@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import optimize, sparse, special
 from simpeg import maps
 
-from . import limits
+from ._utils import checks, limits
+from ._utils.types import Floats
 from .errors import InputError
-from .survey import checks
-
-Floats = NDArray[np.float64]
 
 
 class LayeredMaps:

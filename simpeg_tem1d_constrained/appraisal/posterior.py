@@ -4,12 +4,10 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..optimization.problem import Linear, SplitProblem
-from ..optimization.tridiagonal import Slabs
-
-Floats = NDArray[np.float64]
+from .._utils.types import Floats, Mask
+from ..linalg.tridiagonal import Slabs
+from ..optimization.split_problem import Linear, SplitProblem
 
 #: Precision of a logarithm that is known only to lie within five decades.
 VAGUE = 12 / np.log(1e5) ** 2
@@ -20,7 +18,7 @@ _SAMPLE_RTOL = 0.03
 
 
 def posterior_deviations(
-    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], combinations: Floats
+    problem: SplitProblem, linear: Linear, fixed: Mask, combinations: Floats
 ) -> tuple[Floats, Floats, bool]:
     """Standard deviations of the parameters (n, P), and of their `combinations` (n, K, P).
 
@@ -35,7 +33,7 @@ def posterior_deviations(
 
 
 def _exact(
-    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats
+    problem: SplitProblem, linear: Linear, fixed: Mask, rows: Floats
 ) -> tuple[Floats, Floats]:
     penalty, runs = problem.penalty(linear, problem.beta), _separate_runs(problem.joined)
     spans = [slice(run.start * problem.size, run.stop * problem.size) for run in runs]
@@ -64,7 +62,7 @@ def _separate_runs(joined: Any) -> list[slice]:
 
 
 def _exact_run(
-    gram: Floats, joined: Any, penalty: Any, fixed: NDArray[np.bool_], rows: Floats
+    gram: Floats, joined: Any, penalty: Any, fixed: Mask, rows: Floats
 ) -> tuple[Floats, Floats]:
     slabs = Slabs(joined, gram.shape[1])
     diagonal = np.einsum("nii->ni", gram).ravel() + penalty.diagonal() + VAGUE
@@ -75,7 +73,7 @@ def _exact_run(
 
 
 def _sampled(
-    problem: SplitProblem, linear: Linear, fixed: NDArray[np.bool_], rows: Floats
+    problem: SplitProblem, linear: Linear, fixed: Mask, rows: Floats
 ) -> tuple[Floats, Floats]:
     random = np.random.default_rng(0)
     normal = problem.normal(linear, problem.beta, 2 * VAGUE, fixed)

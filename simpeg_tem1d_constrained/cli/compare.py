@@ -41,9 +41,9 @@ def compare(
 
     Each option goes to the methods for which it has a meaning.
     """
-    from .. import api
-    from ..io.comparison import check_comparison_folder, save_comparison
-    from ..progress import progress
+    from .._utils.progress import progress
+    from ..api.invert import invert
+    from ..output.comparison import check_comparison_folder, save_comparison
 
     files = [*reading.files(inputs), options.priors]
     soundings = reading.read(inputs)
@@ -59,7 +59,7 @@ def compare(
                 report(f"{name}: {text}")
 
             with warnings.catch_warnings(record=True) as caught:
-                results[name] = api.invert(soundings, progress=named, **keywords)
+                results[name] = invert(soundings, progress=named, **keywords)
             for warning in caught:
                 warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
         report("Writing")
@@ -71,7 +71,7 @@ def compare(
 
 
 def _suitable(soundings: Soundings) -> list[str]:
-    from ..recipes.settings import default_method
+    from ..inversion.settings import default_method
 
     method = default_method(soundings)
     if method == "occam":
@@ -81,7 +81,7 @@ def _suitable(soundings: Soundings) -> list[str]:
 
 def _plan(names: list[str], options: InversionOptions) -> tuple[dict[str, Keywords], list[str]]:
     """The keywords of `invert` for each run, and notes on the options that a run does not get."""
-    from ..recipes.settings import Settings
+    from ..inversion.settings import Settings
 
     if len(set(names)) < max(len(names), 2):
         raise InputError("give two or more different methods, as in --method occam,lci")
@@ -112,8 +112,8 @@ def _plan(names: list[str], options: InversionOptions) -> tuple[dict[str, Keywor
 
 def _share_priors(path: Path, runs: dict[str, Keywords]) -> list[str]:
     """Give numbered layers to the layered models, if there are any, and intervals to the rest."""
-    from ..io.priors_table import read_priors
-    from ..recipes.settings import Settings
+    from ..inversion.settings import Settings
+    from ..io.tables.priors_table import read_priors
 
     table, notes = read_priors(path), []
     layered = {name: Settings(**keywords).layered for name, keywords in runs.items()}
@@ -127,8 +127,8 @@ def _share_priors(path: Path, runs: dict[str, Keywords]) -> list[str]:
 
 def _warm_up(soundings: Soundings) -> None:
     """Load and compile the kernel now, so that the first method's time does not include that."""
-    from .. import api
+    from ..api.invert import invert
 
     with warnings.catch_warnings(action="ignore"):
         first = soundings[soundings.sounding[soundings.used.argmax()]]
-        api.invert(first, "occam", max_iterations=1, quiet=True)
+        invert(first, "occam", max_iterations=1, quiet=True)

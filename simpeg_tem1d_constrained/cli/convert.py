@@ -14,7 +14,7 @@ def convert(
     quiet: Quiet = False,
 ) -> None:
     """Write any input as data.csv and system.toml."""
-    from ..io.data_table import DATA_FILE, SYSTEM_FILE, write_data
+    from ..io.tables.data_table import DATA_FILE, SYSTEM_FILE, write_data
 
     soundings = reading.read(inputs)
     if reading.error_floor:  # only a floor that was asked for becomes part of the data

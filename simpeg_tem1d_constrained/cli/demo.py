@@ -16,20 +16,21 @@ _NOTE = "these are the synthetic data of tem1d demo"
 
 def demo(out: Out = Path("tem1d-demo"), overwrite: Overwrite = False, quiet: Quiet = False) -> None:
     """Make a synthetic fixed-loop survey, invert it and draw it."""
-    from .. import api
-    from ..io.data_table import write_data
-    from ..io.results import check_result_folder, save_result
-    from ..progress import progress
+    from .._utils.progress import progress
+    from ..api.invert import invert
+    from ..io.tables.data_table import write_data
+    from ..output.result_folder import check_result_folder, save_result
+    from ..result.result import load
 
     # The demo may be run twice, but must not replace anything else.
     overwrite = overwrite or (
-        (out / "result.nc").is_file() and _NOTE in api.load(out).soundings.assumptions
+        (out / "result.nc").is_file() and _NOTE in load(out).soundings.assumptions
     )
     check_result_folder(out, overwrite=overwrite)
     with progress(quiet, log=True) as report:
         soundings = _survey()
         write_data(soundings, out, overwrite=overwrite)
-        result = api.invert(soundings, progress=report)
+        result = invert(soundings, progress=report)
         report("Writing")
         save_result(result, out, overwrite=overwrite)
     if not quiet:

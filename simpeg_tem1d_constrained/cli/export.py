@@ -43,10 +43,10 @@ def export(
     quiet: Quiet = False,
 ) -> None:
     """Write a saved result for Workbench, ParaView or UBC's codes."""
-    from ..io import export as exporting
-    from ..io.results import load_section
+    from ..output import exports as exporting
+    from ..result.result import load
 
-    section = load_section(result)
+    section = load(result)
     given = {"background_resistivity": background_resistivity, "reach": reach}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if mesh is not None:

@@ -11,7 +11,7 @@ from ..errors import InputError
 from .options import Out, Overwrite, Quiet, ReadOptions, printable, reads_data
 
 if TYPE_CHECKING:
-    from ..io.models_table import Models
+    from ..io.tables.models_table import Models
     from ..survey.soundings import Soundings
 
 
@@ -33,9 +33,9 @@ def forward(
     """Model the response of layered earths, and write it as data.csv."""
     import numpy as np
 
-    from ..io.data_table import DATA_FILE, write_data
-    from ..io.models_table import read_models
-    from ..progress import progress
+    from .._utils.progress import progress
+    from ..io.tables.data_table import DATA_FILE, write_data
+    from ..io.tables.models_table import read_models
     from ..simulation.forward import forward as simulate
     from ..survey.soundings import OUTSIDE_TIME_RANGE
 

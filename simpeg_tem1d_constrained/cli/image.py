@@ -55,21 +55,21 @@ def image(
     quiet: Quiet = False,
 ) -> None:
     """Image without inverting: apparent resistivity or pseudo-seismic traces."""
-    from .. import imaging
-    from ..io.image import IMAGE_FILE, check_image_folder, gates_left_out
-    from ..io.results import load_section
+    from ..api.image import image as run_image
+    from ..output.image_folder import IMAGE_FILE, check_image_folder, gates_left_out
+    from ..result.result import load
 
     sources = reading.files(inputs)
     check_image_folder(out, overwrite, sources)
     model = _number_or_text(depth_model)
-    result = imaging.image(
+    result = run_image(
         reading.read(inputs),
         kind,
         windows=windows,
         background=_number_or_text(background),
         gain=gain,
         suppress_multiples=suppress_multiples,
-        depth_model=load_section(Path(model)) if isinstance(model, str) else model,
+        depth_model=load(Path(model)) if isinstance(model, str) else model,
         lateral_weight=lateral_weight,
         operator_error=operator_error,
     )

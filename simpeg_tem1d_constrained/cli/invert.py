@@ -13,7 +13,7 @@ from .inversion_options import InversionOptions, Method
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
 
 if TYPE_CHECKING:
-    from ..api import Result
+    from ..result.result import Result
 
 CHECKPOINT_FILE = "checkpoint.npz"
 
@@ -37,11 +37,11 @@ def invert(
     quiet: Quiet = False,
 ) -> None:
     """Invert soundings; what is not given is chosen from the data."""
-    from .. import api
-    from ..cluster.workers import connected
-    from ..io.results import check_result_folder, save_result
-    from ..progress import progress
-    from ..recipes.checkpoint import in_the_way
+    from .._utils.progress import progress
+    from ..api.invert import invert as run_invert
+    from ..inversion.checkpoint import in_the_way
+    from ..output.result_folder import check_result_folder, save_result
+    from ..parallel.workers import connected
 
     files = [*reading.files(inputs), options.priors]
     check_result_folder(out, overwrite=overwrite, inputs=files)
@@ -54,7 +54,7 @@ def invert(
         soundings = reading.read(inputs)
         stack.enter_context(_advising(checkpoint))
         report = stack.enter_context(progress(quiet, log=True))
-        result = api.invert(
+        result = run_invert(
             soundings,
             method,
             checkpoint=checkpoint,

@@ -72,13 +72,13 @@ class ReadOptions:
 
     def read(self, paths: Sequence[Path], **changes: Any) -> Soundings:
         """Read `paths` with these options, or with `changes` in their place."""
-        from ..io.read import read
+        from ..io.pipeline import read
 
         return read(paths, **{**vars(self), "keep": self.keep or (), **changes})
 
     def files(self, paths: Sequence[Path]) -> list[Path]:
         """Every file that `read` may open, which no output may replace."""
-        from ..io.sources import input_files
+        from ..io.detection import input_files
 
         return input_files(paths, [*(self.system or ()), self.coordinates])
 

@@ -4,15 +4,13 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from simpeg import directives
 
+from .._utils import checks
+from .._utils.types import Floats
 from ..errors import ConvergenceWarning, UnsupportedError
 from ..optimization.gauss_newton import SparseGaussNewton
-from ..optimization.problem import Linear, Point, SplitProblem
-from ..survey import checks
-
-Floats = NDArray[np.float64]
+from ..optimization.split_problem import Linear, Point, SplitProblem
 
 ON_TARGET = 1.05  # times the target RMS
 _OTHER_BETA_RULES = (

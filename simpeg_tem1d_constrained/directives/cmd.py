@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..optimization.problem import Linear
-from ..survey import checks
+from .._utils import checks
+from .._utils.types import Floats
+from ..optimization.split_problem import Linear
 from .base import BetaRule
-
-Floats = NDArray[np.float64]
 
 RULES = ("misfit-share", "printed")
 _SMALLEST = 1e-12

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._utils import checks
 from ..errors import InputError
-from ..survey import checks
 from .base import BetaRule
 
 _WINDOW = (0.96, 1.01)  # misfit over target that counts as on target

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..survey import checks
+from .._utils import checks
 from .base import GroupDirective
 
 _NEGLIGIBLE = 1e-3  # of a sounding's misfit

@@ -3,12 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..optimization.problem import Linear
+from .._utils.types import Floats
+from ..optimization.split_problem import Linear
 from .base import BetaRule
-
-Floats = NDArray[np.float64]
 
 _STRIDE = np.log(4)  # of ln(beta), while the search has no bracket
 _RANGE = np.log([1e-7, 1e4])  # about the balanced beta

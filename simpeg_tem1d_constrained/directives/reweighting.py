@@ -3,14 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from simpeg.directives import UpdateIRLS
 
-from ..optimization.robust import THRESHOLD
+from ..optimization.robust_misfit import THRESHOLD
 from .base import GroupDirective
 from .cooling import CoolToTarget
-
-Floats = NDArray[np.float64]
 
 #: Differences of log resistivity well below the threshold are smoothed; larger ones are jumps.
 FIRST_THRESHOLD = 0.4

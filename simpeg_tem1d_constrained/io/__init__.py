@@ -1,1 +1,1 @@
-"""Files: one module per format."""
+"""From files to `Soundings`."""

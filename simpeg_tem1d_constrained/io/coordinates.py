@@ -4,14 +4,14 @@ import re
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._utils.types import Floats, Indices
 from ..errors import InputError
 from ..survey.soundings import STATION_NUMBERS
-from .columns import NamedTable
-from .document import NotDataError, located, open_document
-from .reading import Assumption, Columns, folded, some
+from .file_contents import Assumption, Columns, folded, some
 from .system_file import GEOGRAPHIC, SystemFile
+from .tables.columns import NamedTable
+from .text_file import NotDataError, located, open_document
 
 WGS84 = "EPSG:4326"
 _PAIRS = {
@@ -85,7 +85,7 @@ def place_stations(stations: Columns, path: Any, user: SystemFile, notes: list[A
     return moved
 
 
-def _move_loops_with_stations(stations: Columns, given: Columns, row: NDArray[np.int64]) -> None:
+def _move_loops_with_stations(stations: Columns, given: Columns, row: Indices) -> None:
     """Keep each receiver's offset from its loop, unless the table places the loops too."""
     if "loop_x" not in stations or "x" not in stations:
         return
@@ -101,7 +101,7 @@ def _as_number(name: str) -> str:
     return found[1] if found else name
 
 
-def _rows_by_name(table: NamedTable, stations: Columns, given: Columns) -> NDArray[np.int64]:
+def _rows_by_name(table: NamedTable, stations: Columns, given: Columns) -> Indices:
     """The table's row for each station, or -1."""
     listed, names = list(table.labels("station")), list(stations["station"])
     by_line = "line" in table and len(set(listed)) < len(listed) and "line" in stations
@@ -177,7 +177,7 @@ def project(stations: Columns, crs: str | None, notes: list[Assumption]) -> str 
     return crs
 
 
-def _utm_zone(longitude: NDArray[np.float64], latitude: NDArray[np.float64]) -> str:
+def _utm_zone(longitude: Floats, latitude: Floats) -> str:
     middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(longitude)))))
     hemisphere = 32600 if np.nanmedian(latitude) >= 0 else 32700
     return f"EPSG:{hemisphere + int((middle + 180) // 6) % 60 + 1}"

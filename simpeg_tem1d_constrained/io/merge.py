@@ -6,11 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from .. import limits
+from .._utils import limits
+from .._utils.types import Indices, Texts
 from ..errors import InputError
-from .reading import Assumption, Columns, Parts, Reading, concatenated, first_rows, group_rows, some
+from .file_contents import (
+    Assumption,
+    Columns,
+    Parts,
+    Reading,
+    concatenated,
+    first_rows,
+    group_rows,
+    some,
+)
 
 
 class Merged(NamedTuple):
@@ -79,9 +88,7 @@ def merge(readings: Sequence[Reading], notes: list[Assumption]) -> Merged:
     return Merged(stations, gates, systems, sources, next(iter(references), None))
 
 
-def _same_stations(
-    readings: Sequence[Reading], stations: Columns, starts: Any
-) -> NDArray[np.int64]:
+def _same_stations(readings: Sequence[Reading], stations: Columns, starts: Any) -> Indices:
     """Number the stations, alike where files hold different channels of one sounding."""
     same = np.arange(starts[-1])
     seen: dict[tuple[Any, ...], tuple[int, set[tuple[str, str]]]] = {}
@@ -116,9 +123,7 @@ def _drop_placeholders(stations: Columns, notes: list[Assumption]) -> None:
     )
 
 
-def distinct_names(
-    names: NDArray[np.object_], lines: Any, stems: NDArray[np.object_] | None = None
-) -> NDArray[np.object_]:
+def distinct_names(names: Texts, lines: Any, stems: Texts | None = None) -> Texts:
     """Station names that are unique on each line: ``file:name`` or ``name (2)`` for repeats."""
     lines = np.broadcast_to(np.asarray(lines, dtype=object), names.shape)
     group = group_rows(names, lines)

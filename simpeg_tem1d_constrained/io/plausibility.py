@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.constants import mu_0
 
-from ..survey.culling import SIGN
-from ..survey.decays import decays_of
-from ..survey.placing import looks_like_degrees
+from ..processing.culling import SIGN
+from ..processing.decays import decays_of
+from ..survey.positions import looks_like_degrees
 from ..survey.soundings import Soundings
-from .reading import Assumption, folded, some
+from .file_contents import Assumption, folded, some
 
 # Ω·m: below the strongest brines, and above what any TEM system can measure.
 _LOWEST, _HIGHEST = 0.05, 5e4

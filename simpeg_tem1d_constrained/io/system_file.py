@@ -9,15 +9,14 @@ from typing import Any
 
 import tomli_w
 
-from .. import limits
+from .._utils import checks, limits
 from ..errors import InputError
-from ..survey import checks
 from ..survey.soundings import GATE_NUMBERS, GATE_TEXT, STATION_NUMBERS, STATION_TEXT, Soundings
 from ..survey.system import Loop, Receiver, System, system_to_dict
 from ..survey.waveform import Waveform
-from . import gex
-from .document import located, open_document
-from .reading import Parts
+from .file_contents import Parts
+from .formats import gex
+from .text_file import located, open_document
 
 FORMAT_VERSION = 1
 GEOGRAPHIC = ("latitude", "longitude", "loop_latitude", "loop_longitude")

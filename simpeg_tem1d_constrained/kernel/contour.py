@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._utils.types import Complexes
 from .lane_math import WIDTH
-
-Complexes = NDArray[np.complex128]
 
 _E_FOLDINGS = 18.5  # of the quadrature's error, at density 1
 

@@ -8,10 +8,9 @@ the gamma function and a smooth window at the grid's Nyquist frequency.
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse, special
 
-Floats = NDArray[np.float64]
+from .._utils.types import Floats, Indices
 
 _STEP = 0.2  # in log wavenumber, at density 1
 _WAVENUMBERS = (1e-7, 1e2)  # 1/m
@@ -61,7 +60,7 @@ def hankel(density: float) -> Hankel:
     return Hankel(density)
 
 
-def _basis_transform(order: int, step: float, products: NDArray[np.int64]) -> Floats:
+def _basis_transform(order: int, step: float, products: Indices) -> Floats:
     """The transform of one basis function, at wavenumber times distance given in fine steps."""
     size = 2**15
     fine_step = step / _FINER

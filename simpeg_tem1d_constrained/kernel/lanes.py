@@ -14,8 +14,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-from numpy.typing import NDArray
 
+from .._utils.types import Complexes, Floats
 from . import lane_math
 from .lane_math import VECTOR, WIDTH, Complex, Reals
 
@@ -37,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _PAIR)
 
 
-def pack(values: NDArray[np.complex128]) -> NDArray[np.float64]:
+def pack(values: Complexes) -> Floats:
     """Lay the last axis out as `load` reads it; its length must be a multiple of the width."""
     blocks = values.reshape(*values.shape[:-1], -1, 1, WIDTH)
     return np.concatenate([blocks.real, blocks.imag], axis=-2).reshape(*values.shape[:-1], -1)

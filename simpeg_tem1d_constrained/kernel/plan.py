@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import mu_0
 
+from .._utils.types import Floats, Indices, Mask
 from . import recursion
 from .compiling import run_all, spans
 from .hankel import hankel
@@ -17,9 +17,6 @@ from .lanes import pack
 from .space_weights import Source, space_weights
 from .time_weights import Pulse, time_weights
 from .verified import system_concerns
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 # Wild trial models of a line search are held to these, so that results stay finite.
 _CONDUCTIVITIES = (1e-12, 1e8)  # S/m
@@ -156,7 +153,7 @@ class Plan:
         return values, jacobian
 
 
-def _select(batch: Batch, soundings: NDArray[np.bool_]) -> Batch:
+def _select(batch: Batch, soundings: Mask) -> Batch:
     """The curves of `batch` that lie over the masked soundings."""
     keep = soundings[batch.sounding]
     if keep.all():

@@ -13,11 +13,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._utils.types import Floats, Indices
 from .hankel import Hankel
-
-Floats = NDArray[np.float64]
 
 _NEAR = 0.05  # m; the field is taken to be smooth over this distance from the wire
 _CHUNK = 50_000  # quadrature points in hand at once
@@ -134,7 +132,7 @@ def _graded(start: Floats, end: Floats, gap: Floats, count: int) -> tuple[Floats
     return gap[..., None] * np.sinh(stretched), lengths
 
 
-def _wires(source: Source, places: Floats) -> Iterator[tuple[NDArray[np.int64], _Wire]]:
+def _wires(source: Source, places: Floats) -> Iterator[tuple[Indices, _Wire]]:
     """The wire as each receiver sees it, in groups that need equally many points."""
     shape = _Circle(source.radius) if source.radius else _Polygon(np.array(source.corners))
     block = max(1, _CHUNK // shape.sides)

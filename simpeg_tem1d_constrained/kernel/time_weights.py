@@ -7,11 +7,9 @@ one matrix in closed form, and cost nothing when a model is evaluated.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .contour import Complexes, Contour
-
-Floats = NDArray[np.float64]
+from .._utils.types import Complexes, Floats, Mask
+from .contour import Contour
 
 _SIMULTANEOUS = 1e-10  # s; a change of current this shortly before a gate has not been felt yet
 _PULSES = 7  # the alternating sum over earlier pulses is then right to 1e-5
@@ -174,7 +172,7 @@ def _distinct(poles: Complexes) -> Complexes:
     return moved
 
 
-def _residues(poles: Complexes, chosen: NDArray[np.bool_]) -> Complexes:
+def _residues(poles: Complexes, chosen: Mask) -> Complexes:
     """Residues of the filters' transfer function at the chosen poles."""
     others = [(poles[index], np.delete(poles, index)) for index in np.flatnonzero(chosen)]
     return np.array([-pole * np.prod(rest / (rest - pole)) for pole, rest in others], dtype=complex)

@@ -4,17 +4,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from simpeg.data_misfit import L2DataMisfit
 from simpeg.objective_function import ComboObjectiveFunction
 
+from .._utils.types import Floats
 from ..errors import UnsupportedError
 from ..simulation.stitched import Simulation1DStitched
-from .robust import RobustDataMisfit, trimmed_squares
-
-Floats = NDArray[np.float64]
+from .robust_misfit import RobustDataMisfit, trimmed_squares
 
 
 def leaves(objective: Any, multiplier: float = 1.0) -> Iterator[tuple[float, Any]]:

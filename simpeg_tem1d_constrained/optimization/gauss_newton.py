@@ -3,15 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from simpeg.objective_function import ComboObjectiveFunction
 from simpeg.optimization import Bounded, Minimize
 
+from .._utils import checks
+from .._utils.types import Floats, Mask
 from ..errors import InputError, UnsupportedError
-from ..survey import checks
-from .problem import Linear, Point, SplitProblem, StepLimit
-
-Floats = NDArray[np.float64]
+from .split_problem import Linear, Point, SplitProblem, StepLimit
 
 
 class Move(NamedTuple):
@@ -21,7 +19,7 @@ class Move(NamedTuple):
     after: Point
     beta: Floats
     length: Floats  # per group, as a share of the full step; zero if it did not move
-    held_back: NDArray[np.bool_]  # per group: the step limit, not the data, kept the gain small
+    held_back: Mask  # per group: the step limit, not the data, kept the gain small
     # Per block, for the full step:
     promised: Floats  # fall of the objective, by the linearisation
     surprise: Floats  # how far the misfit came out above its linearisation

@@ -3,16 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from simpeg.regularization import BaseRegularization
 from simpeg.utils import Identity
 
+from .._utils.types import Floats
 from ..errors import UnsupportedError
 from ..regularization.base import Rows
 from .data_term import leaves
-
-Floats = NDArray[np.float64]
 
 
 class ModelTerm:

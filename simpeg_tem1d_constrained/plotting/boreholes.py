@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 
 from ..errors import DataWarning, InputError
 from ..survey.lines import Line
-from ..survey.placing import ground_elevation
+from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 from . import style
 

@@ -1,18 +1,23 @@
 """One sounding with its fit, and the course of an inversion."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from .._utils import checks
+from ..appraisal.queries import has_free_interfaces, shown_depth
 from ..errors import InputError
-from ..result.sampling import has_free_interfaces, shown_depth
-from ..result.section import Section
-from ..survey import checks
 from ..survey.soundings import Soundings
 from . import style
+
+if TYPE_CHECKING:
+    from ..result.result import Result
+
 
 SOUNDING_SIZE = (9.0, 4.8)  # inches
 CONVERGENCE_SIZE = (6.0, 3.6)
@@ -21,7 +26,7 @@ _WIDEST_FACTOR = 1e3  # of the band drawn round a model
 
 
 def plot_sounding(
-    result: Section,
+    result: Result,
     station: str | None = None,
     *,
     index: int | None = None,
@@ -86,9 +91,9 @@ def _station_index(soundings: Soundings, station: str | None, index: int | None)
     return int(matches[0])
 
 
-def _draw_fit(decay: Axes, below: Axes, section: Section, index: int) -> None:
-    data = section.soundings[index]
-    predicted = section.predicted[slice(*section.soundings.starts[index : index + 2])]
+def _draw_fit(decay: Axes, below: Axes, result: Result, index: int) -> None:
+    data = result.soundings[index]
+    predicted = result.predicted[slice(*result.soundings.starts[index : index + 2])]
     size, deviation, used = np.abs(data.value), data.standard_deviation, data.used
     curves = list(dict.fromkeys(zip(data.channel, data.component, strict=True)))
     for number, (channel, component) in enumerate(curves):
@@ -117,7 +122,7 @@ def _draw_fit(decay: Axes, below: Axes, section: Section, index: int) -> None:
     for ax in (decay, below):
         if np.all(data.time[used] > 0) and np.any(data.time[size > 0] > 0):
             ax.set_xscale("log", nonpositive="mask")
-    rms = section.station_rms[index]
+    rms = result.station_rms[index]
     title = f"Station {style.plain(data.station[0], 40)}, "
     title += f"RMS {rms:.2f}" if used.any() else "no gate in use"
     decay.set_title(title, loc="left", fontsize="medium")
@@ -127,17 +132,17 @@ def _draw_fit(decay: Axes, below: Axes, section: Section, index: int) -> None:
     below.set(xlabel="Time (s)", ylabel="Residual\n/ error", ylim=(-reach, reach))
 
 
-def draw_model(ax: Axes, section: Section, index: int, depth: float) -> None:
+def draw_model(ax: Axes, result: Result, index: int, depth: float) -> None:
     """Draw one station's model down to `depth` m, with its standard deviations."""
-    resistivity, doi = section.resistivity[index], section.doi[index]
-    top = np.r_[0, np.cumsum(section.thickness[index])]
+    resistivity, doi = result.resistivity[index], result.doi[index]
+    top = np.r_[0, np.cumsum(result.thickness[index])]
     levels = np.r_[top, max(depth, top[-1])].repeat(2)[1:-1]
-    factor = np.fmin(section.std_factor[index], _WIDEST_FACTOR)
+    factor = np.fmin(result.std_factor[index], _WIDEST_FACTOR)
     low, high = (resistivity / factor).repeat(2), (resistivity * factor).repeat(2)
     ax.fill_betweenx(levels, low, high, color="C0", alpha=0.25, lw=0, label="±1 standard deviation")
     ax.plot(resistivity.repeat(2), levels, color="C0")
-    if has_free_interfaces(section):
-        factor = np.fmin(section.depth_std_factor[index], _WIDEST_FACTOR)
+    if has_free_interfaces(result):
+        factor = np.fmin(result.depth_std_factor[index], _WIDEST_FACTOR)
         middle = np.sqrt(resistivity[1:] * resistivity[:-1])
         ax.vlines(middle, top[1:] / factor, top[1:] * factor, color="C0", lw=0.8)
     if doi < depth:
@@ -149,11 +154,11 @@ def draw_model(ax: Axes, section: Section, index: int, depth: float) -> None:
     ax.set_xlabel(style.RESISTIVITY_LABEL)
     style.plain_log_ticks(ax.xaxis, *limits)
     ax.legend(fontsize="small", loc="lower left", edgecolor="none")
-    if section.flag[index]:
-        ax.set_title(style.plain(section.flag[index], 45), fontsize="small", color=style.ALERT)
+    if result.flag[index]:
+        ax.set_title(style.plain(result.flag[index], 45), fontsize="small", color=style.ALERT)
 
 
-def draw_models(axes: Sequence[Axes], results: Mapping[str, Section], index: int) -> None:
+def draw_models(axes: Sequence[Axes], results: Mapping[str, Result], index: int) -> None:
     """Draw one station's model from each result, on common scales."""
     depth = max(shown_depth(result, [index]) for result in results.values())
     for ax, (name, result) in zip(axes, results.items(), strict=True):
@@ -167,7 +172,7 @@ def draw_models(axes: Sequence[Axes], results: Mapping[str, Section], index: int
         style.plain_log_ticks(ax.xaxis, ends.min(), ends.max())
 
 
-def plot_convergence(result: Section, *, ax: Axes | None = None) -> Axes:
+def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the RMS misfit, and on a second scale the trade-off β, against iteration.
 
     Parameters

@@ -1,7 +1,9 @@
 """Vertical sections along a line."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import ticker
@@ -9,15 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 
+from .._utils import checks
+from .._utils.types import Floats
+from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth
 from ..errors import InputError
-from ..result.sampling import resolved_resistivity, shared_doi, shown_depth
-from ..result.section import Floats, Section
-from ..survey import checks
 from ..survey.lines import Line, find_lines
-from ..survey.placing import ground_elevation
+from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 from . import style
 from .boreholes import draw_boreholes
+
+if TYPE_CHECKING:
+    from ..result.result import Result
+
 
 SIZE = (9.0, 4.2)  # inches
 MAX_COLUMNS = 2_000  # more than a page can show; a longer line is thinned evenly
@@ -28,7 +34,7 @@ _MARKED_STATIONS = 80
 
 
 def plot_section(
-    result: Section,
+    result: Result,
     line: str | None = None,
     *,
     ax: Axes | None = None,
@@ -78,7 +84,7 @@ def plot_section(
 
 
 def plot_comparison(
-    results: Sequence[Section] | Mapping[str, Section],
+    results: Sequence[Result] | Mapping[str, Result],
     line: str | None = None,
     *,
     axes: Sequence[Axes] | None = None,
@@ -119,7 +125,7 @@ def plot_comparison(
     return panels
 
 
-def _titled(result: Section) -> tuple[str, Section]:
+def _titled(result: Result) -> tuple[str, Result]:
     return f"{result.method} {result.settings.get('model', '')}".strip(), result
 
 
@@ -145,7 +151,7 @@ def choose_line(soundings: Soundings, name: str | Line | None) -> Line:
 
 def draw_section(
     ax: Axes,
-    section: Section,
+    result: Result,
     line: Line,
     norm: LogNorm,
     depth: float,
@@ -154,7 +160,7 @@ def draw_section(
     cmap: Any = style.COLOUR_MAP,
 ) -> QuadMesh:
     """Draw `line` down to `depth` m, without a colour bar."""
-    data = section.soundings
+    data = result.soundings
     shown = style.spread(len(line.stations), MAX_COLUMNS)
     stations, distance = line.stations[shown], line.distance[shown]
     has_ground = line.located and bool(np.nan_to_num(data.elevation[stations]).any())
@@ -166,15 +172,15 @@ def draw_section(
     floor = ground.min() - depth if has_ground else depth
     reach = down * (floor - surface)
 
-    depths = np.pad(np.cumsum(section.thickness[stations], axis=1), ((0, 0), (1, 0))).repeat(2, 0)
+    depths = np.pad(np.cumsum(result.thickness[stations], axis=1), ((0, 0), (1, 0))).repeat(2, 0)
     levels = surface[:, None] + down * np.c_[np.minimum(depths, reach[:, None]), reach]
     colours = np.full((edges.size - 1, depths.shape[1]), np.nan)
-    colours[::2] = section.resistivity[stations]
+    colours[::2] = result.resistivity[stations]
     across = np.broadcast_to(edges[:, None], levels.shape)
     drawn = ax.pcolormesh(across, levels, colours, norm=norm, cmap=cmap, rasterized=True)
 
     doi = surface + down * np.fmin(
-        np.interp(edges, distance, shared_doi(section)[stations]), 1.01 * reach
+        np.interp(edges, distance, shared_doi(result)[stations]), 1.01 * reach
     )
     ax.fill_between(edges, doi, floor, color="white", alpha=style.FADE, lw=0, gid="below-doi")
     gaps = 2 * np.flatnonzero(edges[2::2] > edges[1:-1:2]) + 2
@@ -198,21 +204,21 @@ def draw_section(
         ax.set_xticks(distance[named], labels, fontsize="small")
         ax.set_xlabel("Station")
 
-    rms = section.station_rms[line.stations]
-    gates = section.gates_used[line.stations]
+    rms = result.station_rms[line.stations]
+    gates = result.gates_used[line.stations]
     overall = np.sqrt(np.nansum(gates * rms**2) / gates.sum()) if gates.any() else np.nan
     parts = [f"line {style.plain(line.name)}"] * bool(line.name)
     parts.append(f"RMS {overall:.2f}" if np.isfinite(overall) else "no data")
     title = ", ".join(parts)
     if misfit:
-        _draw_strip(ax, line, rms, section.flag[line.stations] != "")
+        _draw_strip(ax, line, rms, result.flag[line.stations] != "")
         ax.set_title(title[0].upper() + title[1:], loc="left", fontsize="medium", y=1.19)
     else:
         ax.set_title(title, loc="left", fontsize="medium")
     return drawn
 
 
-def _depth(sections: Sequence[Section], max_depth: float | None) -> float:
+def _depth(sections: Sequence[Result], max_depth: float | None) -> float:
     if max_depth is None:
         return max(map(shown_depth, sections))
     return checks.positive("max_depth", max_depth)

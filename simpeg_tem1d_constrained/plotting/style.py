@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
+from .._utils import checks
 from ..errors import InputError
-from ..survey import checks
 
 COLOUR_MAP = "viridis"
 RESISTIVITY_LABEL = "Resistivity (Ω·m)"

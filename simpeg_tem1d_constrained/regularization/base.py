@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 from discretize import TensorMesh
-from numpy.typing import NDArray
 from scipy import sparse
 from simpeg import maps
 from simpeg.regularization.sparse import BaseSparse
 
+from .._utils.types import Floats
 from ..errors import InputError, UnsupportedError
-
-Floats = NDArray[np.float64]
 
 _ADVICE = {
     **dict.fromkeys(("norm", "irls"), "put it in a stock Sparse, whose norms UpdateIRLS applies"),

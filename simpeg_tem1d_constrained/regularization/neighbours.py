@@ -10,12 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
+from .._utils import checks
+from .._utils.types import Floats, Indices
 from ..errors import InputError
-from ..survey import checks
 from ..survey.lines import distinct_pairs, trace_lines, triangulation_edges
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 _LINE_GAP = 4.0  # usual spacings along a line
 _AREA_GAP = 3.0  # usual distances between lines

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._utils.types import Floats
 from ..errors import InputError
 from .base import Rows
-
-Floats = NDArray[np.float64]
 
 
 class Prior(Rows):

@@ -3,15 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._utils import checks
+from .._utils.types import Floats
 from ..errors import InputError
-from ..survey import checks
 from .base import Rows, differences
 from .neighbours import Neighbours
-
-Floats = NDArray[np.float64]
 
 
 class VerticalRoughness(Rows):

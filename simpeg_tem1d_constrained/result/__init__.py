@@ -1,1 +1,1 @@
-"""The recovered section, and its transfer to a 3D mesh."""
+"""What an inversion returns."""

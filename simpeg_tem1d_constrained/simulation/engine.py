@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from ..kernel import rows
-from ..kernel.blocks import Blocks
+from .._utils.types import Floats, Indices
 from ..kernel.compiling import run_in_spans
 from ..kernel.plan import Plan
-
-Floats = NDArray[np.float64]
+from ..linalg import jacobian_rows
+from ..linalg.blocks import Blocks
 
 _GRAIN = 2_000  # soundings that make a thread worth starting
 
@@ -76,13 +74,13 @@ class Engine:
     def transpose_times(self, vector: Floats, squared: bool = False) -> Floats:
         """The transposed Jacobian, with its entries `squared` or not, times a data vector."""
         out = np.zeros((self.count, self._rows.shape[1]))
-        self._run(rows.column_sums, vector, squared, out)
+        self._run(jacobian_rows.column_sums, vector, squared, out)
         return out.ravel()
 
-    def gram(self, weights: Floats, scale: Floats, columns: NDArray[np.int64], size: int) -> Blocks:
+    def gram(self, weights: Floats, scale: Floats, columns: Indices, size: int) -> Blocks:
         """``J' diag(weights) J``, where parameter q moves by `scale` per unit of ``columns[q]``."""
         out = np.zeros((self.count, size, size))
-        self._run(rows.gram, weights, scale, columns, out)
+        self._run(jacobian_rows.gram, weights, scale, columns, out)
         return Blocks(out)
 
     def _run(self, function: Any, vector: Floats, *arguments: Any) -> None:

@@ -3,14 +3,14 @@
 import warnings
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .. import limits
+from .._utils import checks, limits
+from .._utils.types import Floats
 from ..errors import AccuracyWarning, InputError
 from ..kernel.verified import earth_concerns
-from ..survey import checks
-from ..survey.plan import plan_soundings
 from ..survey.soundings import MISSING, Soundings
+from .from_soundings import plan_soundings
 
 
 def forward(
@@ -68,7 +68,7 @@ def forward(
     return soundings.replace(value=value, error=error, error_floor=None, **changes)
 
 
-def _layers(name: str, values: ArrayLike, count: int) -> NDArray[np.float64]:
+def _layers(name: str, values: ArrayLike, count: int) -> Floats:
     try:
         array = np.atleast_2d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):

@@ -4,26 +4,24 @@ import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from simpeg import props
 from simpeg.simulation import BaseSimulation
 from simpeg.utils import Zero
 
-from .. import limits
+from .._utils import checks, limits
+from .._utils.types import Floats
 from ..errors import AccuracyWarning, InputError, UnsupportedError
-from ..kernel.blocks import Blocks
 from ..kernel.recursion import CONDUCTIVITY, THICKNESS, VALUES
 from ..kernel.verified import earth_concerns
-from ..survey import checks
-from ..survey.array_survey import ArraySurvey
-from ..survey.from_simpeg import plan_stock_survey
-from ..survey.plan import plan_soundings
+from ..linalg.blocks import Blocks
 from ..survey.soundings import Soundings
-from .chain import as_blocks, interleave
+from .array_survey import ArraySurvey
+from .chain_rule import as_blocks, interleave
 from .engine import Engine
-
-Floats = NDArray[np.float64]
+from .from_simpeg import plan_stock_survey
+from .from_soundings import plan_soundings
 
 _NO_FILTERS = "there are no digital filters or wire points; kernel_density sets the accuracy"
 _STOCK_OPTIONS = {

@@ -3,14 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import limits
+from .._utils import limits
+from .._utils.types import Floats
 from ..errors import InputError
 from .soundings import Soundings
 from .system import System
-
-Floats = NDArray[np.float64]
 
 
 class Layout(NamedTuple):

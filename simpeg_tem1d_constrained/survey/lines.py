@@ -3,14 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
+from .._utils.types import Floats, Indices
 from .soundings import Soundings
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 _STRAY = 2  # stations that may branch off a line and still belong to it
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import limits
+from .._utils import checks, limits
+from .._utils.types import Floats, Indices, Mask, Texts
 from ..errors import InputError
-from . import checks
 from .system import System
 
 if TYPE_CHECKING:
@@ -82,24 +82,24 @@ class Soundings:
     """
 
     systems: dict[str, System]
-    sounding: NDArray[np.int64]
-    time: NDArray[np.float64]
-    width: NDArray[np.float64]
-    value: NDArray[np.float64]
-    error: NDArray[np.float64]
-    channel: NDArray[np.object_]
-    component: NDArray[np.object_]
-    reason: NDArray[np.object_]
-    station: NDArray[np.object_]
-    line: NDArray[np.object_]
-    x: NDArray[np.float64]
-    y: NDArray[np.float64]
-    elevation: NDArray[np.float64]
-    loop_x: NDArray[np.float64]
-    loop_y: NDArray[np.float64]
-    loop_height: NDArray[np.float64]
-    receiver_height: NDArray[np.float64]
-    rotation: NDArray[np.float64]
+    sounding: Indices
+    time: Floats
+    width: Floats
+    value: Floats
+    error: Floats
+    channel: Texts
+    component: Texts
+    reason: Texts
+    station: Texts
+    line: Texts
+    x: Floats
+    y: Floats
+    elevation: Floats
+    loop_x: Floats
+    loop_y: Floats
+    loop_height: Floats
+    receiver_height: Floats
+    rotation: Floats
 
     def __init__(
         self,
@@ -236,17 +236,17 @@ class Soundings:
         return subset
 
     @property
-    def starts(self) -> NDArray[np.int64]:
+    def starts(self) -> Indices:
         """Index of each station's first gate, followed by the number of gates."""
         return np.searchsorted(self.sounding, np.arange(len(self) + 1))
 
     @property
-    def used(self) -> NDArray[np.bool_]:
+    def used(self) -> Mask:
         """Whether each gate takes part in simulations and inversions."""
         return self.reason == ""
 
     @property
-    def standard_deviation(self) -> NDArray[np.float64]:
+    def standard_deviation(self) -> Floats:
         """Per gate, the larger of `error` and `error_floor` times the size of the value."""
         return np.fmax(self.error, self.error_floor * np.abs(self.value))
 
@@ -301,7 +301,7 @@ class Soundings:
 
     def to_data(self) -> Data:
         """Return the gates in use as SimPEG data for ``Simulation1DStitched(survey=self)``."""
-        from .array_survey import as_data  # SimPEG is slow to import
+        from ..simulation.array_survey import as_data
 
         return as_data(self)
 
@@ -312,7 +312,7 @@ class Soundings:
         filters, repetition and coincident loops have no stock form and are left out with a
         warning; ``Result.to_simpeg`` corrects the data for them.
         """
-        from .to_simpeg import stock_survey
+        from ..simulation.to_simpeg import stock_survey
 
         return stock_survey(self)
 
@@ -353,12 +353,12 @@ def _frozen(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def _outside(labels: NDArray[np.object_], allowed: Sequence[str]) -> NDArray[np.bool_]:
+def _outside(labels: Texts, allowed: Sequence[str]) -> Mask:
     unknown = set(labels[:1] if labels.strides == (0,) else labels) - set(allowed)
     return labels == min(unknown) if unknown else np.zeros(1, dtype=bool)
 
 
-def _with_reason(reasons: NDArray[np.object_], mask: Any, reason: str) -> NDArray[np.object_]:
+def _with_reason(reasons: Texts, mask: Any, reason: str) -> Texts:
     changed = reasons.copy()
     changed[mask] = reason
     return changed

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import limits
+from .._utils import checks, limits
+from .._utils.types import Floats
 from ..errors import InputError
-from . import checks
 from .waveform import Waveform
 
 _SMALLEST_LOOP = 1e-2  # m
@@ -66,7 +65,7 @@ class Loop:
         vars(self).update(clean)
 
     @property
-    def corners(self) -> NDArray[np.float64] | None:
+    def corners(self) -> Floats | None:
         """Corners before rotation, anticlockwise and not closed, in m; None for a circle."""
         if self.size is not None:
             return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * np.array(self.size) / 2

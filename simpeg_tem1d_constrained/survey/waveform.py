@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import limits
+from .._utils import checks, limits
+from .._utils.types import Floats
 from ..errors import InputError
-from . import checks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,7 +96,7 @@ class Waveform:
         vars(self).update(times=times, currents=currents)
 
     @property
-    def nodes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def nodes(self) -> tuple[Floats, Floats]:
         """Times in s and currents of the corners of one pulse."""
         if self.times is not None:
             return np.array(self.times), np.array(self.currents)

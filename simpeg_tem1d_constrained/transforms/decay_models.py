@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from . import operator, traces
-from .gates import Floats, Indices, Mask
+from .._utils.types import Floats, Indices, Mask
+from . import traces, wavefield_operator
 from .half_space import RESISTIVITY_RANGE, HalfSpaces
 from .tikhonov import times
 
@@ -45,7 +45,7 @@ class Direct:
         level = np.maximum(level, 1e-30 * level[:, :1])
         self.envelope = level / np.sqrt(np.pi * time)
         self.scale = np.exp(traces.smoothed(time, np.log(level), nodes**2 / 2))
-        self._matrices = np.nan_to_num(operator.pulse_decay(time, nodes))
+        self._matrices = np.nan_to_num(wavefield_operator.pulse_decay(time, nodes))
         self._matrices *= weights * self.scale[:, None, :]
 
     def predict(self, model: Floats, rows: Any) -> Floats:
@@ -91,9 +91,11 @@ class Reflections:
         first, last = np.sqrt(time[:, :1]), np.sqrt(np.nanmax(time, axis=1, keepdims=True))
         # A station has the same nodes whatever else is in the survey.
         own = (nodes >= _REACH[0] * first) & (nodes <= _REACH[1] * last)
-        weights = -4 * operator.STEP * own[:, None, :]
-        self.to_log_resistivity = np.nan_to_num(operator.step_decay(time, nodes)) * weights
-        slopes = operator.pulse_decay(time, nodes) * (time * is_voltage)[..., None]
+        weights = -4 * wavefield_operator.STEP * own[:, None, :]
+        self.to_log_resistivity = (
+            np.nan_to_num(wavefield_operator.step_decay(time, nodes)) * weights
+        )
+        slopes = wavefield_operator.pulse_decay(time, nodes) * (time * is_voltage)[..., None]
         self._to_slope = np.nan_to_num(slopes) * weights
         # One more unknown shifts the whole curve, and costs almost nothing in the norm.
         self._freedom = _TOP_FREEDOM * free_top

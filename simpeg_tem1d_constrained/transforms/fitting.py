@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import linalg
 
+from .._utils.types import Floats, Indices
 from ..regularization.neighbours import Neighbours
 from ..regularization.roughness import LateralRoughness
 from .decay_models import DecayModel
-from .gates import Floats, Indices
 from .tikhonov import Tikhonov, times
 
 _MOST_PASSES = 15

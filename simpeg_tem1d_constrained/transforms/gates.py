@@ -4,15 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._utils.types import Floats, Indices, Mask, Texts
 from ..errors import InputError
-from ..survey.plan import label_codes
+from ..simulation.from_soundings import label_codes
 from ..survey.soundings import Soundings
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 ON_TIME = "before the end of the turn-off"
 HORIZONTAL = "horizontal component"
@@ -56,7 +52,7 @@ def is_field(soundings: Soundings) -> Mask:
     return np.array(fields)[channel_codes(soundings)]
 
 
-def first_reasons(soundings: Soundings, *, vertical_only: bool) -> NDArray[np.object_]:
+def first_reasons(soundings: Soundings, *, vertical_only: bool) -> Texts:
     """Per gate, why it cannot be imaged whatever its value; empty if it can."""
     reason = np.array(soundings.reason)
     mark(reason, delays(soundings) <= 0, ON_TIME)
@@ -65,7 +61,7 @@ def first_reasons(soundings: Soundings, *, vertical_only: bool) -> NDArray[np.ob
     return reason
 
 
-def mark(reason: NDArray[np.object_], gates: Mask, cause: str) -> None:
+def mark(reason: Texts, gates: Mask, cause: str) -> None:
     """Give `cause` to those of the masked gates that have no reason yet."""
     reason[gates & (reason == "")] = cause
 

@@ -10,10 +10,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from .._utils.types import Floats, Indices, Mask
+from ..simulation.from_soundings import label_codes, plan_soundings
 from ..survey.geometry import layout
-from ..survey.plan import label_codes, plan_soundings
 from ..survey.soundings import COMPONENTS, Soundings
-from .gates import Floats, Indices, Mask, channel_codes
+from .gates import channel_codes
 
 RESISTIVITY_RANGE = (1e-2, 1e6)  # ohm m
 MOST_ROOTS = 4

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
+from .._utils import checks
+from .._utils.types import Floats, Indices, Mask
 from ..errors import DataWarning, InputError
 from ..regularization.neighbours import Neighbours
-from ..survey import checks
 from ..survey.lines import find_lines
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
-from . import gates, operator, traces
+from . import gates, traces, wavefield_operator
+from .apparent_resistivity import LATE_REVERSAL, all_time
 from .decay_models import DecayModel, Direct, Reflections
 from .fitting import Fit
-from .gates import Floats, Indices, Mask
 from .half_space import RESISTIVITY_RANGE, HalfSpaces
-from .resistivity import LATE_REVERSAL, all_time
 from .tikhonov import Tikhonov
 
 FEWEST_GATES = 5
@@ -125,7 +125,7 @@ class PseudoSeismic:
                 f"turn-off, but no station has more than {most} in use"
             )
         time = gates.step_off_times(soundings)[usable]
-        self._nodes, self._weights = operator.quadrature(time.min(), time.max())
+        self._nodes, self._weights = wavefield_operator.quadrature(time.min(), time.max())
         low, high = np.log(np.sqrt([time.min(), time.max()]) * _SEEN) / _SAMPLE_STEP
         self.tau = np.exp(_SAMPLE_STEP * np.arange(np.floor(low), np.ceil(high) + 1))
         spline = make_interp_spline(np.log(self._nodes), np.eye(self._nodes.size))

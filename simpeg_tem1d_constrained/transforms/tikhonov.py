@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .gates import Floats, Indices
+from .._utils.types import Floats, Indices
 
 _ALPHAS = np.linspace(np.log(1e-26), np.log(1e4), 91)  # ln, over the largest singular value²
 _TRUST_IN_ERRORS = 4.0  # the stated errors count as this many samples of the noise

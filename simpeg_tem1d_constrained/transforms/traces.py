@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.constants import mu_0
 
+from .._utils import checks
+from .._utils.types import Floats
 from ..errors import InputError
-from ..survey import checks
 from ..survey.soundings import Soundings
-from .gates import Floats
 
 _SMOOTHING = 0.4  # standard deviation in ln t
 _MULTIPLES = (2, 3)

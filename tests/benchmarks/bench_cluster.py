@@ -16,11 +16,11 @@ import numpy as np
 import psutil
 from distributed import Client, Future
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from small_surveys import TABLES, basin, local_cluster
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.cluster import workers
+from simpeg_tem1d_constrained.parallel import workers
 
 OPTIONS = {"method": "sci", "layers": 30}
 traffic = defaultdict(Counter)

@@ -14,7 +14,7 @@ from scipy import signal
 
 import simpeg_tem1d_constrained as tem
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 from imaging_cases import GATES, dipping, draws, peak_tau, pulses, system
 
 KINDS = {

@@ -20,7 +20,7 @@ from discretize import TensorMesh
 from simpeg import directives, maps, meta
 from simpeg.electromagnetics import time_domain as tdem
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 import earths
 
 import simpeg_tem1d_constrained as tem

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from sections import grid_section
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
+from made_results import grid_result
 
-from simpeg_tem1d_constrained.io.results import load_section, save_result
+from simpeg_tem1d_constrained import load
+from simpeg_tem1d_constrained.output.result_folder import save_result
 
 
 def peak_gigabytes():
@@ -21,7 +22,7 @@ def peak_gigabytes():
 
 def survey(count):
     """Every number distinct, as in a real result; repeats would be cheaper to write."""
-    section = grid_section(max(count // 500, 1), 500, 30, times=np.geomspace(1e-5, 1e-2, 30))
+    section = grid_result(max(count // 500, 1), 500, 30, times=np.geomspace(1e-5, 1e-2, 30))
     random = np.random.default_rng(0)
     names = ("resistivity", "std_factor", "predicted", "doi")
     arrays = {name: getattr(section, name) for name in names}
@@ -35,7 +36,7 @@ if __name__ == "__main__":
         start = time.process_time()
         save_result(section, folder)
         saved, peak = time.process_time(), peak_gigabytes()
-        load_section(folder)
+        load(folder)
         print(f"{section}: saved in {saved - start:.1f} s of CPU time,", end=" ")
         print(f"loaded in {time.process_time() - saved:.1f} s")
         print(f"peak memory {peak:.2f} GB; {held:.2f} GB before saving")

@@ -1,0 +1,1 @@
+"""Checks, types, limits, progress and atomic writes, for all other parts."""

@@ -1,0 +1,148 @@
+"""Put a set of files in a folder whole, or not at all."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError
+from .types import PathLike
+
+
+def check_writable(
+    folder: PathLike,
+    names: Iterable[str],
+    overwrite: bool = False,
+    *,
+    inputs: Iterable[PathLike | None] = (),
+) -> None:
+    """Refuse now what `staged` would refuse later, so that no long run is wasted.
+
+    Parameters
+    ----------
+    folder : path
+        Where the files will go. It need not exist, and is not made.
+    names : iterable of str
+        The files that will be written.
+    overwrite : bool, default False
+        Whether existing files of those names may be replaced.
+    inputs : iterable of path, default ()
+        Files that were read. They are not replaced even with `overwrite`.
+    """
+    folder = Path(folder)
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: not a folder, so nothing can be written in it")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest}: no permission to write in this folder")
+    existing = [folder / name for name in names if os.path.lexists(folder / name)]
+    sources = {_identity(path) for path in inputs if path is not None} - {None}
+    for path in existing:
+        if path.is_dir():
+            raise InputError(f"{path}: a folder is in the way; choose another output folder")
+        if _identity(path) in sources:
+            raise InputError(f"{path}: an input would be replaced; choose another output folder")
+    if existing and not overwrite:
+        raise InputError(
+            f"{existing[0]} already exists; choose another output folder, or replace it with "
+            "--overwrite (overwrite=True in Python)"
+        )
+
+
+@contextmanager
+def staged(
+    folder: PathLike,
+    *,
+    overwrite: bool = False,
+    inputs: Iterable[PathLike | None] = (),
+    obsolete: Iterable[str] = (),
+) -> Iterator[Path]:
+    """Yield an empty folder whose files move into `folder` when the block ends well.
+
+    After an error or an interrupt, `folder` is as it was. Files of other names are never
+    touched.
+
+    Parameters
+    ----------
+    folder, overwrite, inputs
+        As for `check_writable`. The folder is made if need be.
+    obsolete : iterable of str, default ()
+        Files of an earlier output that go away with it, though nothing replaces them.
+    """
+    folder = Path(folder)
+    check_writable(folder, ())
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Inside the folder, so that the moves are renames within one file system.
+        work = Path(tempfile.mkdtemp(prefix=".tem1d-", dir=folder))
+        new, old = work / "new", work / "old"
+        try:
+            new.mkdir()
+            old.mkdir()
+            yield new
+            names = sorted(os.listdir(new))
+            gone = sorted(set(obsolete).intersection(os.listdir(folder)).difference(names))
+            check_writable(folder, names + gone, overwrite, inputs=inputs)
+            for name in names:
+                _flush(new / name)
+            _swap(folder, new, old, names, gone)
+            shutil.rmtree(old, ignore_errors=True)
+        finally:
+            shutil.rmtree(new, ignore_errors=True)
+            # Should even the way back fail, the earlier files stay in `old`.
+            _remove_if_empty([old, work])
+    except BaseException as error:
+        _remove_if_empty(made)
+        if isinstance(error, OSError) and error.errno and error.filename is None:
+            error.filename = str(folder)  # a failed write names no file of itself
+        raise
+
+
+def listed_files(index: Path, key: str, suffixes: tuple[str, ...]) -> list[str]:
+    """The files that an earlier output's JSON `index` lists as its own under `key`."""
+    try:
+        return [name for name in json.loads(index.read_bytes())[key] if name.endswith(suffixes)]
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return []
+
+
+def _swap(folder: Path, new: Path, old: Path, names: list[str], gone: list[str]) -> None:
+    """Move all the earlier files out and then the new ones in; undo it all on any failure."""
+    try:
+        for name in names + gone:
+            if os.path.lexists(folder / name):
+                os.replace(folder / name, old / name)
+        for name in names:
+            os.replace(new / name, folder / name)
+    except BaseException:
+        for name in names:
+            if not (new / name).exists():
+                os.replace(folder / name, new / name)
+        for name in os.listdir(old):
+            os.replace(old / name, folder / name)
+        raise
+
+
+def _flush(path: Path) -> None:
+    """Some file systems report a full disk only when the data are forced out."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _identity(path: PathLike) -> tuple[int, int] | None:
+    """What all the names of one file share, links included."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

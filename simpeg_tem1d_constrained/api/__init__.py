@@ -1,0 +1,1 @@
+"""The calls that do a whole job: `invert` and `image`."""

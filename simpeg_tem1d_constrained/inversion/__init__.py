@@ -1,0 +1,1 @@
+"""The named methods, assembled from the SimPEG parts."""

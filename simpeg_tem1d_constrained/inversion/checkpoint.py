@@ -1,0 +1,162 @@
+"""The state of a run on disk, so that it can go on after an interruption."""
+
+import hashlib
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError
+from ..regularization.neighbours import Neighbours
+from ..survey.soundings import STATION_NUMBERS, STATION_TEXT, Soundings
+from .known_values import Known
+from .settings import Settings
+
+FORMAT_VERSION = 1
+
+# The attributes of `Soundings` that a checkpoint depends on, by what a user would call them.
+_DATA = {
+    "stations": (*STATION_TEXT, *STATION_NUMBERS),
+    "gates": ("sounding", "channel", "component", "time", "width"),
+    "values": ("value",),
+    "errors": ("error",),
+    "gates in use": ("reason",),
+    "error floor": ("error_floor",),
+}
+
+
+class Checkpoint:
+    """Arrays by stage and name, in one file that is replaced whole.
+
+    A run is a fixed sequence of stages, so a resumed one replays the finished stages from here.
+    Use it as a context around the run: the file is then marked when the run has finished, and
+    taken away if a new run turns out to have bad input.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        soundings: Soundings,
+        settings: Settings,
+        known: list[Known],
+        *,
+        resume: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        self._path, self._partial = path, path.with_name(f".{path.name}.partial")
+        data = {label: [getattr(soundings, n) for n in names] for label, names in _DATA.items()}
+        data["system"] = [repr(soundings.systems)]
+        options = {name: [value] for name, value in vars(settings).items()}
+        options["priors"] = [repr(known)]
+        self._identity: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "release": __version__,
+            "data": {name: _digest(values) for name, values in data.items()},
+            "settings": {name: _digest(values) for name, values in options.items()},
+        }
+        self._stages: dict[int, dict[str, Any]] = {}
+        self._resumed = resume
+        self._new_folders = [folder for folder in path.parents if not folder.exists()]
+        if resume:
+            self._take_up()
+        elif not overwrite and path.exists() and not _finished(path):
+            raise in_the_way(path)
+
+    def __enter__(self) -> "Checkpoint":
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if error is None:
+            self._write(finished=True)
+        elif isinstance(error, InputError) and self._stages and not self._resumed:
+            self._path.unlink(missing_ok=True)
+        for folder in self._new_folders:
+            with suppress(OSError):  # only empty ones go
+                folder.rmdir()
+
+    def _take_up(self) -> None:
+        if not self._path.exists():
+            raise InputError(f"{self._path}: there is no checkpoint to resume from")
+        identity, arrays = _read(self._path)
+        if identity.get("format_version") != FORMAT_VERSION or identity["release"] != __version__:
+            raise InputError(
+                f"{self._path}: the checkpoint was made by release {identity.get('release')}; "
+                f"this is {__version__}, whose steps may differ"
+            )
+        for kind in ("data", "settings"):
+            mine, theirs = self._identity[kind], identity[kind]
+            if changed := [name for name in mine if theirs.get(name) != mine[name]]:
+                raise InputError(
+                    f"{self._path}: the checkpoint was made with other {kind}: {', '.join(changed)}"
+                )
+        for key, array in arrays.items():
+            stage, name = key.split(" ", 1)
+            self._stages.setdefault(int(stage), {})[name] = array
+
+    def recall(self, stage: int) -> dict[str, Any]:
+        """What was saved of a stage; empty if it has not begun."""
+        return self._stages.get(stage, {})
+
+    def save(self, stage: int, state: dict[str, Any]) -> None:
+        """Replace the state of a stage, and write the file."""
+        self._stages[stage] = {name: np.array(value) for name, value in state.items()}
+        self._write(finished=False)
+
+    def _write(self, finished: bool) -> None:
+        arrays = {
+            f"{number} {name}": value
+            for number, saved in self._stages.items()
+            for name, value in saved.items()
+        }
+        identity = self._identity | {"finished": finished, "arrays": len(arrays)}
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with self._partial.open("wb") as file:
+                np.savez(file, identity=json.dumps(identity), **arrays)
+                file.flush()
+                os.fsync(file.fileno())  # or a power cut could leave an empty file in its place
+            os.replace(self._partial, self._path)
+        except OSError as error:
+            error.filename = str(self._path)
+            raise
+        finally:
+            self._partial.unlink(missing_ok=True)
+
+
+def in_the_way(path: Path) -> InputError:
+    """The refusal of a new run that would replace the checkpoint at `path`."""
+    return InputError(
+        f"{path} already exists; go on with the unfinished run with --resume, or start afresh "
+        "with --overwrite (resume=True or overwrite=True in Python)"
+    )
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    # Damage shows as errors of a dozen kinds, from zipfile, zlib, numpy and json.
+    with path.open("rb") as file, suppress(Exception), np.load(file) as archive:
+        if archive.zip.testzip() is None:
+            arrays = dict(archive)
+            identity = json.loads(str(arrays.pop("identity")))
+            if identity["format_version"] != FORMAT_VERSION or identity["arrays"] == len(arrays):
+                return identity, arrays
+    raise InputError(f"{path}: this is not a checkpoint, or it is damaged")
+
+
+def _finished(path: Path) -> bool:
+    with suppress(InputError):
+        return _read(path)[0].get("finished", False)
+    return False
+
+
+def _digest(values: list[Any]) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        parts = [value.pairs, value.distances] if isinstance(value, Neighbours) else [value]
+        for array in map(np.asarray, parts):
+            text = array.dtype.kind in "OU"
+            digest.update(repr(array.tolist()).encode() if text else array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,142 @@
+"""From the paths a user gives to readings: list folders and recognise formats."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .file_contents import Assumption, Reading, some
+from .formats import aarhusinv, gex, temfast, usf, workbench, zonge
+from .system_file import SystemFile, load_system
+from .tables.data_table import SYSTEM_FILE
+from .tables.soundings_table import read_data_table
+from .text_file import Document, NotDataError, located, open_documents
+
+_INSTRUMENTS = (temfast, usf, zonge, aarhusinv)
+# Files that go with data, or that this package wrote beside them.
+_COMPANIONS = (".toml", ".gex", ".mde", ".png", ".jpg", ".pdf", ".html", ".json", ".nc", ".npz")
+
+
+def as_paths(paths: Any) -> list[Path]:
+    """One path or several, as a list."""
+    single = isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable)
+    items = [paths] if single else list(paths)
+    if not items or not all(isinstance(item, str | os.PathLike) and str(item) for item in items):
+        raise InputError(f"give one or more paths of files or folders, not {paths!r}")
+    return [Path(item).expanduser() for item in items]
+
+
+def input_files(paths: Any, others: Iterable[Path | None] = ()) -> list[Path]:
+    """Every file that reading `paths` and `others` may open."""
+    files = [
+        file for path in as_paths(paths) for file in (_listed(path) if path.is_dir() else [path])
+    ]
+    beside = {file.parent / SYSTEM_FILE for file in files}
+    return [*files, *beside, *(other for other in others if other)]
+
+
+def _listed(folder: Path) -> list[Path]:
+    """A folder's files with numbers in their natural order; failing any, its subfolders' files."""
+
+    def natural(path: Path) -> list[Any]:
+        pieces = re.split(r"([0-9]+)", path.name.casefold())
+        return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)] + [path.name]
+
+    try:
+        entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~$"))]
+    except OSError as error:
+        raise InputError(f"{folder}: {str(error.strerror).lower()}") from None
+    entries.sort(key=natural)
+    files = [path for path in entries if path.is_file()]
+    inner = (path for path in entries if path.is_dir() and not path.is_symlink())
+    return files or [file for path in inner for file in _listed(path)]
+
+
+def read_sources(
+    paths: Any, user: SystemFile, coordinates: Any, notes: list[Assumption]
+) -> list[Reading]:
+    """Read every file once. In a folder, files that hold no soundings are passed over."""
+    seen = {Path(coordinates).resolve()} if coordinates is not None else set()
+    readings: list[Reading] = []
+    for path in as_paths(paths):
+        in_folder = path.is_dir()
+        files = _listed(path) if in_folder else [path]
+        geometries = [file for file in files if file.suffix.lower() == ".gex"]
+        found: list[Reading] = []
+        refusals: list[NotDataError] = []
+        repeated = False
+        for file in files:
+            if in_folder and file.suffix.lower() in _COMPANIONS:
+                continue
+            if file.resolve() in seen and (in_folder or readings):
+                repeated = repeated or bool(readings)
+                continue
+            seen.add(file.resolve())
+            try:
+                documents = open_documents(file, user.encoding)
+            except NotDataError as refusal:
+                documents, refusals = [], [*refusals, refusal]
+            for document in documents:
+                try:
+                    found += _read_document(document, user, geometries if in_folder else None)
+                except NotDataError as refusal:
+                    refusals.append(refusal)
+        if not found and (refusals or not repeated):
+            empty = f"{path}: the folder holds no data files; if a subfolder does, give that"
+            raise refusals[0] if refusals else InputError(empty)
+        if refusals:
+            text = f"Passed over, as holding no soundings: {some((f'[{r}]' for r in refusals), 3)}."
+            notes.append(Assumption(text, warn=True))
+        readings += found
+    _refuse_unused_settings(readings, user)
+    return readings
+
+
+def _read_document(
+    document: Document, user: SystemFile, geometries: list[Path] | None
+) -> list[Reading]:
+    """`geometries` are the GEX files of the folder that the user gave; None for a lone file."""
+    with located(document):
+        if workbench.recognises(document):
+            geometry, notes = user.geometry, []
+            if geometry is None and not user.has_loop and len(geometries or ()) == 1 and geometries:
+                geometry = load_system(geometries[0]).geometry
+                notes = [Assumption(f"The system is that of {geometries[0].name}, in the folder.")]
+            readings = workbench.read(document, geometry, user.has_loop, geometries is not None)
+            readings[0].assumptions += notes
+            kind = "workbench"
+        elif reader := next((item for item in _INSTRUMENTS if item.recognises(document)), None):
+            readings, kind = reader.read(document), "instrument"
+        elif gex.recognises(document):
+            raise NotDataError("this is a GEX system file; give it with --system, after the data")
+        else:
+            readings, kind = read_data_table(document, user), "table"
+    for reading in readings:
+        reading.source, reading.kind = str(document), kind
+        reading.stem = document.sheet or document.path.stem
+        if document.guessed_encoding:
+            text = (
+                f"The text is not UTF-8, and is taken to be {document.guessed_encoding}; if names "
+                'look wrong, set encoding = "..." in the system file.'
+            )
+            names = (*reading.stations["station"], *reading.systems)
+            if not all(name.isascii() for name in names):
+                reading.assumptions.append(Assumption(text))
+    return readings
+
+
+def _refuse_unused_settings(readings: list[Reading], user: SystemFile) -> None:
+    kinds = {reading.kind for reading in readings}
+    for_tables = user.columns or user.gates or set(user.units) - {"sign"}
+    if for_tables and "table" not in kinds:
+        raise InputError(
+            f"{user.name}: [columns], [units] and [gates] describe tables, but "
+            f"{readings[0].source} is an instrument's file"
+        )
+    if user.geometry and "workbench" not in kinds:
+        raise InputError(
+            f"{user.geometry.name}: a GEX file goes with Workbench XYZ data, which "
+            f"{readings[0].source} is not; describe the system in a system.toml"
+        )

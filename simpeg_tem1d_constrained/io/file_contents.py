@@ -1,0 +1,144 @@
+"""What a reader found in a file, before the user's settings are applied."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._utils.types import Indices
+from ..survey.soundings import GATE_TEXT, STATION_TEXT
+
+Parts = dict[str, dict[str, Any]]  # keys by part of the system, as in system.toml
+Columns = dict[str, NDArray[Any]]
+
+FLAGGED = "flagged in the file"
+RAMP_KEYS = ("waveform.ramp", "waveform.times")
+CLOCK_KEYS = ("waveform.time_zero", "waveform.times")
+
+
+class Assumption(NamedTuple):
+    """Something taken for granted, unless the system file names one of `settled_by`."""
+
+    text: str
+    settled_by: Sequence[str] = ()
+    warn: bool = False
+
+
+FRONT_GATE = Assumption("The front gate is not modelled.")
+
+
+@dataclass
+class Reading:
+    """Some soundings of one file.
+
+    Attributes
+    ----------
+    stations, gates : dict
+        Arguments of `Soundings`, as flat arrays or single values; ``station`` and ``time`` are
+        always whole lists. Stations may have ``latitude`` and the like. Gates may have
+        ``area_power``: the power of the loop's area by which the value is still to be
+        multiplied, once the loop is settled.
+    systems : dict
+        The file's own description of each channel, complete or not.
+    joins_by : sequence of str
+        Station columns that, when equal, show that another file holds other channels of the
+        same sounding.
+    placeholder : bool
+        The position looks like the instrument's default.
+    reviewed : bool
+        The file says which gates to use, so they are not culled again.
+    needs_loop_position : bool
+        The receiver is known to be away from the centre, but not where.
+    """
+
+    stations: dict[str, Any]
+    gates: dict[str, Any]
+    systems: dict[str, Parts]
+    assumptions: list[Assumption] = field(default_factory=list)
+    crs: str | None = None
+    joins_by: Sequence[str] = ()
+    placeholder: bool = False
+    reviewed: bool = False
+    needs_loop_position: bool = False
+    source: str = ""
+    kind: str = ""
+    stem: str = ""
+
+
+def first_rows(codes: NDArray[Any]) -> Indices:
+    """The first row of each group, for `codes` that count up in order of appearance."""
+    return np.flatnonzero(codes > np.maximum.accumulate(np.r_[-1, codes[:-1]]))
+
+
+def group_rows(*columns: NDArray[Any]) -> Indices:
+    """Number the distinct combinations of `columns` in order of appearance; NaN is a value."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        own, distinct = pd.factorize(column)
+        if len(distinct):
+            codes = pd.factorize(codes * (len(distinct) + 1) + own)[0]
+    return codes
+
+
+def folded(names: Iterable[str]) -> list[str]:
+    """Names in a form that is the same whatever their case, or the encoding of their letters."""
+    return [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
+
+
+def some(names: Iterable[Any], shown: int = 4) -> str:
+    """The first few of `names`, for a message."""
+    listed = [str(name) for name in names]
+    more = f" and {len(listed) - shown} more" if len(listed) > shown else ""
+    return ", ".join(listed[:shown]) + more
+
+
+def stack_repeats(gates: Columns) -> Columns:
+    """Average the gates that share a time.
+
+    `gates` has ``time``, ``value``, ``error``, ``width``, ``weight`` and ``good``. Gates that are
+    not good count only where no repeat is good. The error is the larger of the standard error
+    of the mean and the repeats' own errors combined.
+    """
+    times, first, gate = np.unique(gates["time"], return_index=True, return_inverse=True)
+
+    def total(terms: Any) -> NDArray[Any]:
+        return np.bincount(gate, np.where(counted, terms, 0.0), times.size)
+
+    known = ~np.isnan(gates["value"])
+    any_good = np.bincount(gate, gates["good"] & known, times.size) > 0
+    counted = known & (gates["good"] | ~any_good[gate])
+    with np.errstate(all="ignore"):
+        share = gates["weight"] / total(gates["weight"])[gate]
+        count = total(1.0)
+        mean = np.where(count > 0, total(share * gates["value"]), np.nan)
+        scatter = total(share * (gates["value"] - mean[gate]) ** 2) / (count - 1)
+        error = np.sqrt(np.fmax(np.where(count > 1, scatter, np.nan),
+                                total((share * gates["error"]) ** 2)))  # fmt: skip
+    reason = np.where(any_good | (count == 0), "", FLAGGED).astype(object)
+    return {
+        "time": times, "value": mean, "error": error, "width": gates["width"][first],
+        "reason": reason,
+    }  # fmt: skip
+
+
+def concatenated(tables: Sequence[dict[str, Any]], key: str) -> Columns:
+    """Stack tables of columns, as long as their column `key`; gaps are NaN, zero or empty."""
+    fill: dict[str, Any] = dict.fromkeys((*GATE_TEXT, *STATION_TEXT, "stem"), "")
+    kinds = dict.fromkeys(fill, object)
+    fill |= {"component": "z", "width": 0.0, "area_power": 0, "sounding": 0}
+    return {
+        name: np.concatenate(
+            [
+                np.broadcast_to(
+                    np.asarray(table.get(name, fill.get(name, np.nan)), dtype=kinds.get(name)),
+                    len(table[key]),
+                )
+                for table in tables
+            ]
+        )
+        for name in dict.fromkeys(name for table in tables for name in table)
+    }

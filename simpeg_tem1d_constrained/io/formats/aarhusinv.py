@@ -1,0 +1,169 @@
+"""AarhusInv ``.tem`` and ``.fwr`` files: one sounding with its whole system."""
+
+import re
+from typing import Any
+
+import numpy as np
+from scipy.constants import mu_0
+
+from ...errors import InputError
+from ...survey.system import Loop
+from ..file_contents import FRONT_GATE, Assumption, Parts, Reading
+from ..number_parsing import NUMBER, number, numbers, with_decimal_points
+from ..text_file import Document, located
+from .gex import low_passes
+
+_RECTANGLE, _CIRCLES, _COINCIDENT, _POLYGONS = 7, (12, 13), 14, (72, 73)
+_DBDT, _LATE_TIME = 3, 4
+_FIELD, _STEP, _PIECEWISE = 0, 1, 3
+_GAP = r"[ \t,]+"
+_START = re.compile(
+    rf"^[ \t]*\d+{_GAP}[123][ \t]*(?:!.*)?\n\s*(?:{NUMBER}[ \t]+){{5}}{NUMBER}[ \t]*(?:!.*)?$", re.M
+)
+
+
+class _Lines:
+    """The lines of numbers, taken one by one."""
+
+    def __init__(self, lines: list[str], start: int) -> None:
+        cut = ((i + 1, lines[i].split("!")[0]) for i in range(start, len(lines)))
+        self.left = [(index, line) for index, line in cut if line.strip()][::-1]
+        self.index = start + 1
+
+    def take(self, what: str, count: int) -> list[float]:
+        if not self.left:
+            raise InputError(f"line {self.index}: the file ends before {what}")
+        self.index, line = self.left.pop()
+        with located(f"line {self.index}"):
+            return numbers(line, what, count)
+
+    def refuse(self, cause: str) -> InputError:
+        return InputError(f"line {self.index}: {cause}")
+
+
+def recognises(document: Document) -> bool:
+    """Whether a label is followed by a source type and six coordinates."""
+    found = _START.search(document.head[:20_000])
+    return bool(found and document.head[: found.start()].strip().count("\n") < 4)
+
+
+def read(document: Document) -> list[Reading]:
+    """Read the sounding, with a channel for each pair of waveform and filter."""
+    found = _START.search(document.head)
+    before = document.head[: found.start() if found else 0]
+    label = {key.lower(): text.strip() for key, text in re.findall(r"(\w+)=([^;\n]*)", before)}
+    lines = _Lines(with_decimal_points(document.text), before.count("\n"))
+    source, component = lines.take("the source type", 2)[:2]
+    if component != 3:
+        raise lines.refuse("only the z component (3) is read from AarhusInv files")
+    transmitter, position = np.reshape(lines.take("the positions", 6)[:6], (2, 3)).tolist()
+    loop = _loop(lines, source)
+    # The file has z down, so y changes its sign too.
+    offset = [position[0] - transmitter[0], transmitter[1] - position[1]]
+    receiver: dict[str, Any] = {"coincident": True} if source == _COINCIDENT else {"offset": offset}
+    transform = lines.take("the data transforms", 3)[0]
+    if transform not in (_DBDT, _LATE_TIME):
+        raise lines.refuse(f"data transform {transform:g} is not read; 3 (dB/dt) and 4 are")
+    kind, waveforms = _waveforms(lines)
+    if kind == _FIELD:
+        receiver["quantity"] = "b"
+    notes: list[Assumption] = []
+    filters = _filters(lines, notes)
+
+    systems: dict[str, Parts] = {}
+    rows: list[tuple[float, ...]] = []
+    channels = []
+    while lines.left or not rows:
+        time, value, error, *rest = lines.take("a gate", 3)
+        pulse, passed = [*rest, 1, 1][:2]
+        if pulse not in waveforms or (passed not in filters and len(filters) > 1):
+            raise lines.refuse(f"there is no waveform {pulse:g} or no filter {passed:g}")
+        if error < 0:
+            raise lines.refuse("the error is negative")
+        if transform == _LATE_TIME:
+            if min(time, abs(value)) < 1e-30:
+                raise lines.refuse("an apparent resistivity needs a time and a value above zero")
+            value, error = _from_late_time(time, value, loop), 1.5 * error
+        rows.append((time, value, abs(value) * error, rest[3] - rest[2] if len(rest) > 3 else 0.0))
+        several = len(waveforms) > 1 or len(filters) > 2
+        name = label.get("segno", "1") + (f"-{pulse:g}-{passed:g}" if several else "")
+        channels.append(name)
+        systems[name] = {
+            "loop": loop,
+            "receiver": {**receiver, "filters": filters.get(passed, [])},
+            "waveform": waveforms[pulse],
+        }
+    gates = dict(zip(("time", "value", "error", "width"), np.array(rows).T, strict=True))
+    stations = {
+        "station": [label.get("sondno") or document.path.stem],
+        "line": label.get("lineno", ""),
+        "loop_height": max(0.0, -transmitter[2]),
+        "receiver_height": max(0.0, -position[2]),
+    }
+    with located("line 1"):
+        for key, name in (("xutm", "x"), ("yutm", "y"), ("elevation", "elevation")):
+            stations[name] = number(label.get(key, ""), key, missing=True)
+    joins_by = ("line", "x", "y") if label.get("xutm") else ()
+    return [Reading(stations, {**gates, "channel": channels}, systems, notes, joins_by=joins_by)]
+
+
+def _loop(lines: _Lines, source: float) -> dict[str, Any]:
+    if source == _RECTANGLE:
+        return {"size": lines.take("the loop's sides", 2)[:2]}
+    if source in (*_CIRCLES, _COINCIDENT):
+        return {"radius": lines.take("the loop's radius", 1)[0]}
+    if source not in _POLYGONS:
+        raise lines.refuse(f"source type {source:g} is not read; 7, 12, 13, 14, 72 and 73 are")
+    count = int(lines.take("the number of corners", 1)[0])
+    corners = (lines.take("a corner", 2) for _ in range(count))
+    return {"vertices": [[corner[0], 0.0 - corner[1]] for corner in corners]}
+
+
+def _waveforms(lines: _Lines) -> tuple[float, dict[float, dict[str, Any]]]:
+    """The waveform type, and the waveforms by their numbers."""
+    kind, count = [*lines.take("the waveform type", 1), 1][:2]
+    if kind in (_FIELD, _STEP):
+        return kind, {1: {}}
+    if kind != _PIECEWISE:
+        raise lines.refuse(f"waveform type {kind:g} is not read; 0, 1 and 3 are")
+    waveforms: dict[float, dict[str, Any]] = {}
+    for index in range(1, int(count) + 1):
+        segments, *values = lines.take("a waveform", 5)
+        if len(values) != 4 * segments:
+            raise lines.refuse(
+                f"{segments:g} segments need {4 * segments:g} numbers, not {len(values)}"
+            )
+        times, currents = np.reshape(values, (-1, 2, 2)).transpose(1, 0, 2).reshape(2, -1).tolist()
+        nodes = list(zip(times, currents, strict=True))
+        nodes = [
+            node for node, before in zip(nodes, [None, *nodes], strict=False) if node != before
+        ]
+        waveforms[index] = {"times": [t for t, _ in nodes], "currents": [c for _, c in nodes]}
+    return kind, waveforms
+
+
+def _filters(lines: _Lines, notes: list[Assumption]) -> dict[float, list[dict[str, Any]]]:
+    """The low-pass filters by their numbers; number 0 has none."""
+    count, front_gate = [*lines.take("the number of filters", 1), 0][:2]
+
+    def pair() -> list[dict[str, Any]]:
+        stages, *values = lines.take("a low-pass filter", 1)
+        if len(values) < 2 * stages:
+            raise lines.refuse(f"{stages:g} filters need an order and a frequency each")
+        if lines.take("a high-pass filter", 1)[0] > 0:
+            raise lines.refuse("high-pass filters are not supported")
+        values = values[: 2 * max(int(stages), 0)]
+        return low_passes(zip(values[::2], values[1::2], strict=True))
+
+    filters: dict[float, Any] = {index: pair() for index in range(1, int(count) + 1)}
+    if front_gate:
+        lines.take("the front gate's time", 1)
+        after = pair()
+        filters = {index: own + after for index, own in (filters or {1: []}).items()}
+        notes.append(FRONT_GATE)
+    return {0: [], **filters}
+
+
+def _from_late_time(time: float, resistivity: float, loop: dict[str, Any]) -> float:
+    size = mu_0 * Loop(**loop).area / 20 * (mu_0 / np.pi / abs(resistivity)) ** 1.5 * time**-2.5
+    return float(np.copysign(size, resistivity))

@@ -1,0 +1,270 @@
+"""Aarhus Workbench XYZ exports: inversion data (``_dat``), and averaged or raw data."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._utils.types import Floats, Indices, Mask, Texts
+from ...errors import InputError
+from .. import units
+from ..file_contents import (
+    FRONT_GATE,
+    Assumption,
+    Parts,
+    Reading,
+    concatenated,
+    first_rows,
+    group_rows,
+)
+from ..number_parsing import number, numbers, words
+from ..tables.cells import BLANKS, Header, Table
+from ..text_file import Document, NotDataError, located
+from .gex import Channel, Geometry
+
+_TEXT = ("LINE_NO", "LINE", "RECORD", "DATE", "TIME")
+_TITLES = re.compile(r"\b(DATA_1|DBDT_Ch\d+GT1|RHO_(I_)?1)\b", re.I)
+_TIME_MATCH = 5e-3  # exports round times to four digits
+_REMOVED, _HORIZONTAL = "removed by the GEX file", "horizontal component of a moving frame"
+
+
+class _Export:
+    """The header and the columns of an export."""
+
+    def __init__(self, document: Document) -> None:
+        self.keys: dict[str, list[tuple[int, str]]] = {}
+        lines = [(i, line.strip()) for i, line in enumerate(document.head.split("\n"))]
+        slashed = [(i, line[1:].strip()) for i, line in lines if line.startswith("/")]
+        titles = [n for n, (_, line) in enumerate(slashed) if _TITLES.search(line)]
+        if not titles:
+            raise InputError("no header line names the column DATA_1 or DBDT_Ch1GT1")
+        key = ""
+        for index, line in slashed[: titles[0]]:
+            if re.fullmatch(
+                r"DUMMY|DATA UNIT|COORDINATE SYSTEM|LENGTH UNIT|GATE TIMES.*", line, re.I
+            ):
+                key = line.upper()[:10]
+            else:
+                self.keys.setdefault(key, []).append((index + 1, line))
+                key = key if key == "GATE TIMES" else ""
+        index, title = slashed[titles[0]]
+        self.names = words(title.upper())
+        if any(name.startswith("RHO_") for name in self.names):
+            raise NotDataError("this Workbench export holds models; give the _dat export")
+        separator = next((mark for mark in ";," if mark in title), BLANKS)
+        text = [column for column, name in enumerate(self.names) if name in _TEXT]
+        self.table = Table(document, Header(index, separator, self.names), text)
+        self.dummy = number(self.value("DUMMY") or "9999", "DUMMY", missing=True)
+
+    def value(self, key: str) -> str:
+        return self.keys.get(key[:10], [(0, "")])[0][1]
+
+    def numbers(self, *names: str) -> Floats:
+        """Row by row, the first of the columns `names` that has a number."""
+        found = np.full(len(self.table), np.nan)
+        for name in names:
+            if name in self.names and np.isnan(found).any():
+                column = self.table.numbers(self.names.index(name))
+                found = np.where(np.isnan(found) & (column != self.dummy), column, found)
+        return found
+
+    def text(self, *names: str) -> Texts:
+        for name in names:
+            if name in self.names:
+                return self.table.text(self.names.index(name))
+        return np.full(len(self.table), "", dtype=object)
+
+
+class _Block(NamedTuple):
+    """The gates of one channel."""
+
+    row: Indices
+    time: Floats
+    value: Floats
+    relative_error: Floats
+
+
+def recognises(document: Document) -> bool:
+    """Whether this is a Workbench export."""
+    marks = r"^[ \t]*/[ \t]*(Aarhus Workbench|GATE TIMES|WB VERSION)"
+    return bool(re.search(marks, document.head, re.I | re.M))
+
+
+def read(
+    document: Document, geometry: Geometry | None, described: bool, in_folder: bool
+) -> list[Reading]:
+    """Read an export whose system is in `geometry`, or else `described` in a system file."""
+    export = _Export(document)
+    notes = [Assumption("Workbench values already hold the GEX file's GateFactor.")]
+    processed = "DATA_1" in export.names
+    if processed and "DATASTD_1" not in export.names:
+        if in_folder:
+            raise NotDataError("this Workbench export holds a model's response")
+        notes.append(Assumption("This export has no DATASTD: it may be a model's response."))
+    blocks = _blocks(export, processed)
+    if geometry is None and not described:
+        beside = sorted(path.name for path in document.path.parent.glob("*.[gG][eE][xX]"))
+        hint = f" (beside it: {', '.join(beside[:3])})" if beside else ""
+        raise InputError(f"Workbench data need the survey's GEX file; give it with --system{hint}")
+    unit = units.value_unit(_unit_name(export, notes))
+    if not (unit.per_ampere and unit.per_receiver_area) or unit.field:
+        raise InputError(f"DATA UNIT is {export.value('DATA UNIT')!r}; export dB/dt in V/Am^4")
+
+    stations, sounding = _stations(export)
+    systems: dict[str, Parts] = {}
+    tables = []
+    for index, block in blocks.items():
+        gates: dict[str, Any] = {
+            "sounding": sounding[block.row],
+            "time": block.time,
+            "value": block.value * unit.factor,
+            "error": np.abs(block.value) * unit.factor * block.relative_error,
+            "area_power": int(unit.per_loop_area),
+            "channel": str(index),
+        }
+        systems[str(index)] = {}
+        if geometry:
+            if index not in geometry.channels:
+                raise InputError(f"{geometry.name} has no [Channel{index}], which the data use")
+            channel = geometry.channels[index]
+            del systems[str(index)]
+            systems[channel.name] = _apply(channel, gates, processed, geometry.name, notes)
+        tables.append(gates)
+    _add_heights(stations, export, first_rows(sounding), next(iter(systems.values())), notes)
+    if any(np.any(parts.get("receiver", {}).get("offset", 0)) for parts in systems.values()):
+        notes.append(Assumption("The frame heads along +x, which does not matter to z data in 1D."))
+    code = re.search(r"epsg:\s*([1-9]\d*)", export.value("COORDINATE SYSTEM"), re.I)
+    crs = f"EPSG:{code[1]}" if code else None
+    return [
+        Reading(stations, concatenated(tables, "time"), systems, notes, crs, reviewed=processed)
+    ]
+
+
+def _unit_name(export: _Export, notes: list[Assumption]) -> str:
+    if text := export.value("DATA UNIT"):
+        return found[1] if (found := re.search(r"\[(.*)\]", text)) else text
+    notes.append(Assumption("DATA UNIT is missing, and is taken to be V/Am^4.", warn=True))
+    return "V/Am4"
+
+
+def _blocks(export: _Export, processed: bool) -> dict[int, _Block]:
+    """The gates that have values, by channel number."""
+    blocks = {}
+    for line, text in export.keys.get("GATE TIMES", ()):
+        with located(f"line {line}"):
+            labelled = re.match(r"Gates for channel\s*(\d{1,9})\s*:(.*)", text, re.I)
+            if not labelled and not (processed and re.match(r"[-+.\d]", text)):
+                continue
+            times = np.array(numbers(labelled[2] if labelled else text, "each gate time"))
+            value_name, error_name = (
+                (f"DBDT_CH{labelled[1]}GT", f"DBDT_STD_CH{labelled[1]}GT")
+                if labelled
+                else ("DATA_", "DATASTD_")
+            )
+            count = sum(bool(re.fullmatch(rf"{value_name}\d+", name)) for name in export.names)
+            if count != times.size or not count:
+                raise InputError(f"{times.size} gate times, but {count} columns {value_name}n")
+        value, error = (
+            np.column_stack([export.numbers(f"{name}{n}") for n in range(1, count + 1)])
+            for name in (value_name, error_name)
+        )
+        export.table.check((error < 0).sum(axis=1) > 0, None, "an error is negative")
+        channel = np.nan_to_num(export.numbers("SEGMENT", "SEGMENTS"), nan=1.0)
+        if labelled:
+            channel[:] = int(labelled[1])
+        for index in np.unique(channel):
+            row, gate = np.nonzero(~np.isnan(value) & (channel == index)[:, None])
+            if row.size:
+                _check_rising(times, np.unique(gate), line)
+                blocks[int(index)] = _Block(row, times[gate], value[row, gate], error[row, gate])
+    if not blocks:
+        raise InputError("there are no GATE TIMES in the header, or no values under them")
+    return blocks
+
+
+def _check_rising(times: Floats, gates: Indices, line: int) -> None:
+    if (falls := np.diff(times[gates]) <= 0).any():
+        before, after = gates[falls.argmax() :][:2]
+        raise InputError(
+            f"line {line}: the gate times do not rise (gate {before + 1} is at {times[before]:g} s "
+            f"and gate {after + 1} at {times[after]:g} s), so the header is damaged; export again"
+        )
+
+
+def _stations(export: _Export) -> tuple[dict[str, Any], Indices]:
+    """The stations, and the station of each row; the moments of one record share a station."""
+    line, record = export.text("LINE_NO", "LINE"), export.text("RECORD")
+    x, y = export.numbers("UTMX", "X"), export.numbers("UTMY", "Y")
+    if "RECORD" in export.names:
+        sounding = group_rows(line, record)
+    else:
+        sounding = group_rows(line, x, y, export.text("DATE"), export.text("TIME"))
+    # A second row of the same channel is another sounding.
+    channel = group_rows(sounding, export.numbers("SEGMENT", "SEGMENTS", "CHANNEL_NO"))
+    order = np.argsort(channel, kind="stable")
+    repeat = np.empty_like(order)
+    repeat[order] = np.arange(order.size) - np.searchsorted(channel[order], channel[order])
+    sounding = group_rows(sounding, repeat)
+    first = first_rows(sounding)
+    names = record[first] if "RECORD" in export.names else np.arange(1, first.size + 1).astype(str)
+    stations = {"station": names, "line": line[first], "x": x[first], "y": y[first]}
+    return {**stations, "elevation": export.numbers("ELEVATION")[first]}, sounding
+
+
+def _add_heights(
+    stations: dict[str, Any],
+    export: _Export,
+    first: Indices,
+    parts: dict[str, Any],
+    notes: list[Assumption],
+) -> None:
+    """Airborne frames: the GEX file's heights count from the frame's altitude."""
+    names = ("TX_ALTITUDE", "INVALT", "ALTITUDE_[M]", "ALT", "ALTITUDE_A-PRIORI_[M]")
+    altitude = export.numbers(*names)[first]
+    if not (altitude > 0).any():
+        return
+    altitude[altitude <= 0] = np.nan
+    loop, receiver = (parts.get(part, {}).get("height", 0.0) for part in ("loop", "receiver"))
+    measured = export.numbers("RX_ALTITUDE")[first]
+    stations["loop_height"] = altitude
+    stations["receiver_height"] = np.where(measured > 0, measured, altitude + receiver - loop)
+    notes.append(Assumption("The frame is level, at the file's (inverted, if given) altitude."))
+
+
+def _apply(
+    channel: Channel, gates: dict[str, Any], processed: bool, name: str, notes: list[Assumption]
+) -> dict[str, Any]:
+    """Give `gates` the widths and flags of a GEX channel, and return its system."""
+    parts = {part: dict(table) for part, table in channel.parts.items()}
+    gates["channel"], gates["component"] = channel.name, channel.component
+    times, gate = np.unique(gates["time"], return_inverse=True)
+    index, matched = _nearest(times, channel.gates[:, 0] + channel.shift)
+    unshifted = _nearest(times, channel.gates[:, 0])
+    if unshifted[1].sum() > matched.sum():
+        index, matched = unshifted
+        parts["receiver"]["time_shift"] = channel.shift
+        notes.append(Assumption("The gate times lack the GEX file's time shift, which is added."))
+    if not matched.all():
+        text = (
+            f"{np.sum(~matched)} of {matched.size} gate times of {channel.name} are not in {name}, "
+            "and have no width. Is it this survey's GEX file?"
+        )
+        notes.append(Assumption(text, warn=True))
+    if matched.any():
+        width = channel.gates[index, 2] - channel.gates[index, 1]
+        gates["width"] = np.where(matched, width, 0.0)[gate]
+        removed = matched & ((index < channel.first_gate) | (index >= channel.gate_count))
+        gates["reason"] = np.where(removed & (not processed), _REMOVED, "").astype(object)[gate]
+    if channel.component != "z":
+        gates["reason"] = _HORIZONTAL
+    if channel.front_gate:
+        notes.append(FRONT_GATE)
+    return parts
+
+
+def _nearest(times: Floats, listed: Floats) -> tuple[Indices, Mask]:
+    """The closest of `listed` to each time, and whether it is the same gate."""
+    if not listed.size:
+        return np.zeros(times.size, dtype=int), np.zeros(times.size, dtype=bool)
+    index = np.abs(times[:, None] - listed).argmin(axis=1)
+    return index, np.abs(listed[index] - times) <= _TIME_MATCH * np.abs(times)

@@ -1,0 +1,239 @@
+"""Any table that people save: find its header, and read its columns as numbers or text."""
+
+import csv
+import io
+import itertools
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
+from operator import methodcaller
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..._utils import limits
+from ..._utils.types import Floats, Indices, Mask, Texts
+from ...errors import InputError
+from ..number_parsing import to_float
+from ..text_file import Document
+from .csv_writer import restore_text
+
+BLANKS = " "  # as a separator: any run of blanks
+# From pandas 3.1 on, floats are read exactly by default and the option is on its way out.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
+_MAX_COLUMNS = 3 * limits.MAX_GATES
+_SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+_SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?')
+_BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_CAPTION = re.compile(r"\s*[^\W\d]{2}")
+_COMMENT = re.compile(r"\s*(#(?!\d)|//)")
+
+
+class Header(NamedTuple):
+    """Where a table starts."""
+
+    index: int  # type: ignore[assignment]  # of its line, from zero
+    separator: str
+    names: list[str]
+
+
+def find_header(document: Document, score: Callable[[list[str]], float]) -> Header:
+    """The first line, and the separator, that give the names with the highest `score`."""
+    best, best_score = Header(0, ",", []), -1.0
+    for index, line in enumerate(document.head.split("\n")):
+        if not re.search(r"[^\W\deE]", line):
+            continue
+        for separator in _SEPARATORS:
+            names = _split(line.lstrip("#/% ").rstrip(), separator)
+            # Among equals, the real separator wins over blanks inside the names.
+            if len(names) <= _MAX_COLUMNS and (found := score(names)) > best_score:
+                best, best_score = Header(index, separator, names), found
+    return best
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == BLANKS:
+        return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+class Table:
+    """The rows under `header`; the columns numbered in `text` are never taken for numbers."""
+
+    def __init__(self, document: Document, header: Header, text: Collection[int] = ()) -> None:
+        self.names = list(header.names)
+        while self.names and not self.names[-1]:
+            self.names.pop()
+        rows, self.line_numbers = _tidy_rows(document.lines, header, len(self.names))
+        if rows and (units := _unit_row(_split(rows[0], header.separator), text)):
+            pairs = itertools.zip_longest(self.names, units[: len(self.names)], fillvalue="")
+            self.names = [f"{name} {unit}".strip() for name, unit in pairs]
+            rows, self.line_numbers = rows[1:], self.line_numbers[1:]
+        if not rows:
+            raise InputError(f"line {header.index + 1}: there are no rows under the header")
+        self._decimal = _decimal_mark(rows, header.separator, text)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # mixed columns are sorted out in `numbers`
+                self._frame = pd.read_csv(
+                    io.BytesIO("\n".join(rows).encode("utf-8", "replace")),
+                    sep=r"\s+" if header.separator == BLANKS else header.separator,
+                    names=range(len(self.names)),
+                    index_col=False,
+                    dtype=dict.fromkeys(text, object),
+                    decimal="." if header.separator == "," else self._decimal,
+                    keep_default_na=False,
+                    na_values=[""],
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    **_EXACT_FLOATS,
+                )
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"the table cannot be read: {error}") from None
+        if len(self._frame) != len(rows):
+            raise InputError("the table has a quotation mark that is never closed")
+
+    def __len__(self) -> int:
+        return len(self._frame)
+
+    def refuse(self, row: Any, column: int | None, cause: str) -> NoReturn:
+        """Raise an error that names the line of `row` and the column."""
+        place = "" if column is None else f", column {self.names[column]!r}"
+        raise InputError(f"line {self.line_numbers[row]}{place}: {cause}")
+
+    def check(self, wrong: Mask, column: int | None, cause: str) -> None:
+        """Refuse the first row that is `wrong`."""
+        if wrong.any():
+            self.refuse(wrong.argmax(), column, cause)
+
+    def text(self, column: int) -> Texts:
+        """A column as trimmed text."""
+        codes, cells = pd.factorize(self._frame[column])
+        return np.array([*(restore_text(str(c).strip()) for c in cells), ""], dtype=object)[codes]
+
+    def numbers(self, column: int, *, required: bool = False) -> Floats:
+        """A column as finite floats; missing cells are NaN unless the column is `required`."""
+        cells = self._frame[column]
+        if cells.dtype.kind in "fiu":
+            values = cells.to_numpy(float, copy=True)
+        else:
+            codes, distinct = pd.factorize(cells)
+            parsed = np.full(len(distinct) + 1, np.nan)
+            for code, cell in enumerate(distinct):
+                try:
+                    parsed[code] = cell if isinstance(cell, float) else self._number(str(cell))
+                except InputError as error:
+                    self.refuse((codes == code).argmax(), column, str(error))
+            values = parsed[codes]
+        self.check(np.isinf(values), column, "the number is infinite")
+        if required:
+            self.check(np.isnan(values), column, "the number is missing or NaN")
+        return values
+
+    def _number(self, cell: str) -> float:
+        text = unicodedata.normalize("NFKC", cell).strip()
+        other = "," if self._decimal == "." else "."
+        grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}((?:\1\d{3})*(?:[.,]\d+)?)", text)
+        if grouped and (grouped[2] or grouped[1] not in ".,"):
+            text = text.replace(grouped[1], "")
+        elif grouped and grouped[1] == other:
+            raise InputError(
+                f"{text!r} is ambiguous: other numbers have {self._decimal!r} as their decimal "
+                "mark; save the table without thousands separators"
+            )
+        try:
+            return to_float(text)
+        except ValueError:
+            raise InputError(f"{cell.strip()[:40]!r} is not a number") from None
+
+
+def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str], Indices]:
+    """The data rows, none wider than the header, and their line numbers."""
+    separator, title = header.separator, lines[header.index]
+    spaced, filler = separator == BLANKS, f' \t"{separator}-=_'
+    start = header.index + 1
+    rows = np.array(lines[start:], dtype=object)
+
+    def each(function: Callable[[str], Any], items: Iterable[Any] = rows) -> Indices:
+        return np.fromiter(map(function, items), np.int64, rows.size)
+
+    # Only the few rows that are out of the ordinary are looked at one by one.
+    counts = (
+        each(len, map(str.split, rows)) if spaced else each(methodcaller("count", separator)) + 1
+    )
+    odd = (counts != width) | (each(methodcaller("count", '"')) % 2 == 1)
+    kept = (rows != title) & (each(len, map(methodcaller("lstrip", filler), rows)) > 0)
+    marked = each(methodcaller("startswith", ("#", "/", " #", " /"))) > 0
+    if width > 2 and not spaced:  # a caption fills only the first cell
+        trimmed = map(methodcaller("rstrip", separator), rows)
+        for row in np.flatnonzero(each(methodcaller("count", separator), trimmed) == 0).tolist():
+            kept[row] &= not _CAPTION.match(rows[row])
+    for row in np.flatnonzero(kept & (odd | marked)).tolist():
+        index = start + row
+        line = lines[index]
+        if _COMMENT.match(line) and (counts[row] != width or line[1:2] in " #/"):
+            kept[row] = False
+        if kept[row] and odd[row]:
+            cells, taken = (
+                (_split(line, BLANKS), 1) if spaced else _quoted_cells(lines, index, separator)
+            )
+            kept[row + 1 : row + taken] = False
+            rows[row] = _refitted(cells, width, separator, index + 1)
+    return rows[kept].tolist(), np.flatnonzero(kept) + start + 1
+
+
+def _quoted_cells(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
+    """The cells of the row that starts at `index`, and how many lines it takes."""
+    following = (lines[i] + "\n" for i in range(index, len(lines)))
+    reader = csv.reader(following, delimiter=separator, skipinitialspace=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        cells = []
+    if not cells or (cells[-1].endswith("\n") and index + reader.line_num == len(lines)):
+        raise InputError(f"line {index + 1}: a quotation mark is never closed")
+    return cells, reader.line_num
+
+
+def _refitted(cells: list[str], width: int, separator: str, line_number: int) -> str:
+    while len(cells) > width and not cells[-1].strip():
+        cells.pop()
+    filled = [cell for cell in cells if cell.strip()]
+    if len(cells) > width == len(filled):
+        cells = filled  # a doubled separator
+    if len(cells) > width or (separator == BLANKS and len(cells) < width):
+        hint = "; are there decimal commas?" if separator == "," else ""
+        raise InputError(f"line {line_number}: {len(cells)} cells under {width} column names{hint}")
+    cells += [""] * (width - len(cells))
+    return separator.join('"' + cell.replace('"', '""') + '"' if cell else "" for cell in cells)
+
+
+def _unit_row(cells: list[str], text: Collection[int]) -> list[str]:
+    """The cells in brackets if this row holds units; otherwise nothing."""
+    filled = [cell for column, cell in enumerate(cells) if cell.strip("-") and column not in text]
+    if len(filled) < 2 or any(re.match(r"[+-]?[.,]?\d|nan$", cell, re.I) for cell in filled):
+        return []
+    return [
+        "" if not cell.strip("-") else cell if _BRACKETED.fullmatch(cell) else f"({cell})"
+        for cell in cells
+    ]
+
+
+def _decimal_mark(rows: Sequence[str], separator: str, text: Collection[int]) -> str:
+    """The mark of most numbers that leave no doubt: 0,5 or 1,25 but not 1,250."""
+    marks = []
+    for row in rows[:: len(rows) // 200 + 1]:
+        for column, cell in enumerate(_split(row, separator)):
+            found = re.fullmatch(r"[+-]?[\d., ']{0,30}([.,])\d+([eEdD][+-]?\d+)?", cell)
+            if found and column not in text:
+                doubtful = re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell)
+                marks.append((found[1], 1e-6 if doubtful else 1.0))
+    commas = sum(weight if mark == "," else -weight for mark, weight in marks)
+    return "," if commas > (0.5 if separator == "," else 0) else "."

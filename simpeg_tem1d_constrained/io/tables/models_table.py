@@ -1,0 +1,77 @@
+"""Read layered models from ``models.csv``."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._utils import limits
+from ..._utils.types import Floats, Indices, Mask, Texts
+from ...errors import InputError
+from ..file_contents import first_rows, group_rows
+from ..text_file import located, open_document
+from .columns import NamedTable
+
+_OPTIONAL = ("station", "line", "x", "y", "elevation", "layer", "top", "bottom", "thickness")
+
+
+class Models(NamedTuple):
+    """One layered model per station; the station is ``""`` if the file names none."""
+
+    station: Texts
+    line: Texts
+    resistivity: Floats  # (n_stations, n_layers), Ω·m
+    thickness: Floats  # (n_stations, n_layers - 1), m
+
+
+def read_models(path: str | os.PathLike[str]) -> Models:
+    """Read a table with a row per layer: ``resistivity`` and ``top``, ``bottom`` or ``thickness``.
+
+    Models with fewer layers than others have their half-space split to match.
+    """
+    document = open_document(path)
+    with located(document):
+        table = NamedTable.find(document, ["resistivity"], _OPTIONAL)
+        resistivity = table.floats("resistivity", required=True)
+        table.check(resistivity <= 0, table.column("resistivity"), "it must be above zero")
+        station, line = table.labels("station"), table.labels("line")
+        model = group_rows(station, line)
+        by = next((role for role in ("layer", "top") if role in table), None)
+        order = np.lexsort((table.floats(by, required=True) if by else model, model))
+        counts = np.bincount(model)
+        limits.check_count("layers", counts.max(), limits.MAX_LAYERS)
+        layer = np.empty_like(order)
+        layer[order] = np.arange(order.size) - np.repeat(np.cumsum(counts) - counts, counts)
+        last = layer == counts[model] - 1
+        thickness = _thicknesses(table, order, layer, last)
+    resistivities = np.repeat(resistivity[order][last[order], None], counts.max(), axis=1)
+    resistivities[model, layer] = resistivity
+    thicknesses = np.ones((counts.size, counts.max() - 1))
+    thicknesses[model[~last], layer[~last]] = thickness[~last]
+    first = first_rows(model)
+    return Models(station[first], line[first], resistivities, thicknesses)
+
+
+def _thicknesses(table: NamedTable, order: Indices, layer: Indices, last: Mask) -> Floats:
+    """The thickness of each row's layer, from whichever columns there are; they must agree."""
+    above, below = np.empty_like(order), np.empty_like(order)
+    above[order], below[order] = np.roll(order, 1), np.roll(order, -1)
+    top, bottom = table.lengths("top"), table.lengths("bottom")
+    if "top" in table:
+        table.check((layer == 0) & (top != 0), table.column("top"), "a model starts at depth 0")
+    given = {
+        "top": top[below] - top,
+        "bottom": bottom - np.where(layer == 0, 0.0, bottom[above]),
+        "thickness": table.lengths("thickness"),
+    }
+    roles = [role for role in given if role in table]
+    if not roles:
+        if last.all():
+            return top
+        raise InputError(f"line {table.header_line}: no column top, bottom or thickness")
+    thickness = given[roles[0]]
+    table.check(~last & ~(thickness > 0), table.column(roles[0]), "the layer has no thickness")
+    for role in roles[1:]:
+        differs = ~last & (np.abs(given[role] - thickness) > 1e-2 + 1e-3 * thickness)
+        table.check(differs, table.column(role), f"it does not agree with the column {roles[0]}")
+    return thickness

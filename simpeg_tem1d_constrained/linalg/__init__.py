@@ -1,0 +1,1 @@
+"""Block matrices, conjugate gradients and preconditioners."""

@@ -1,0 +1,1 @@
+"""3D meshes, and the transfer of layered models to them."""

@@ -1,0 +1,181 @@
+"""An inverse problem seen as independent groups of soundings."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._utils.types import Floats
+from ..linalg.conjugate_gradients import NormalMatrix
+from .data_term import DataTerm, Fit
+from .model_term import ModelTerm
+
+StepLimit = float | Callable[[Floats], tuple[Floats, Floats]]
+
+_RIDGE = 1e-11  # of the diagonal; keeps parameters that nothing constrains in place
+_PINNED = 1e12  # times the diagonal; holds a parameter on its bound
+
+
+class Point(NamedTuple):
+    """A model, and the terms of its objective per group."""
+
+    model: Floats
+    fit: Fit
+    misfit: Floats
+    squares: Floats  # the misfit that is compared with the target
+    roughness: Floats
+    prior: Floats
+
+    def objective(self, beta: Floats) -> Floats:
+        """The objective of each group."""
+        return self.misfit + beta * self.roughness + self.prior
+
+
+class Linear(NamedTuple):
+    """Gradients and Gauss-Newton Hessians at a point."""
+
+    point: Point
+    data_gradient: Floats
+    model_gradient: Floats
+    prior_gradient: Floats
+    gram: Any
+    model_hessian: sparse.csr_matrix
+    prior_hessian: sparse.csr_matrix
+
+
+class SplitProblem:
+    """The objective of a SimPEG inverse problem, by groups that nothing couples.
+
+    A block is a sounding, or the whole model if that does not separate into soundings. A group
+    is a set of blocks that the regularization joins. Each has its own beta, step length and
+    stop, so a batch gives what separate inversions would.
+    """
+
+    def __init__(
+        self,
+        inverse_problem: Any,
+        model: Floats,
+        *,
+        priors: Any = None,
+        split: bool = True,
+        step_limit: StepLimit = np.inf,
+        rtol: float = 1e-3,
+    ) -> None:
+        self.inverse_problem, self._step_limit, self.rtol = inverse_problem, step_limit, rtol
+        self.data = DataTerm(inverse_problem.dmisfit, model)
+        count = self.data.count
+        self.size = model.size // count
+        self._roughness = ModelTerm(inverse_problem.reg, model, count)
+        self._prior = ModelTerm(priors, model, count)
+        self.joined = self._roughness.couplings(model) + self._prior.couplings(model)
+        self.n_groups, self.group = csgraph.connected_components(self.joined, directed=False)
+        self._coupled = self.n_groups < count
+        if not (split and self._roughness.separable and self._prior.separable):
+            self.n_groups, self.group = 1, np.zeros(count, dtype=int)
+        self.n_data = np.bincount(
+            self.group[self.data.block], self.data.weights != 0, self.n_groups
+        )
+        self.active = np.ones(self.n_groups, dtype=bool)
+        self.damping = np.zeros(count)
+        self._beta_factors = np.ones(self.n_groups)
+        self.confine: Callable[[Floats], Floats] = np.asarray  # limits that bounds cannot express
+
+    @property
+    def beta(self) -> Floats:
+        """The beta of each group; the inverse problem's own is their geometric mean."""
+        return self.inverse_problem.beta * self._beta_factors
+
+    @beta.setter
+    def beta(self, values: Floats) -> None:
+        self.inverse_problem.beta = float(np.exp(np.log(values).mean()))
+        self._beta_factors = values / self.inverse_problem.beta
+
+    def by_group(self, values: Floats) -> Any:
+        """Sum values per block, or per parameter, over each group."""
+        return np.bincount(self.group, values.reshape(self.group.size, -1).sum(1), self.n_groups)
+
+    def spread(self, values: Any) -> Any:
+        """Repeat values per group for each of its parameters."""
+        return np.repeat(values[self.group], self.size)
+
+    def bounds(self) -> tuple[Any, Any]:
+        """The optimizer's lower and upper bounds."""
+        lower, upper = (
+            getattr(self.inverse_problem.opt, name, None) for name in ("lower", "upper")
+        )
+        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+    def evaluate(self, model: Floats, with_jacobian: bool = False) -> Point:
+        """Simulate and regularize `model`."""
+        fit = self.data.fit(model, with_jacobian)
+        terms = (fit.misfit, fit.squares, self._roughness.values(model), self._prior.values(model))
+        return Point(model, fit, *map(self.by_group, terms))
+
+    def linearise(self, point: Point) -> Linear:
+        """The derivatives at `point`."""
+        model, terms = point.model, (self._roughness, self._prior)
+        gradient, gram = self.data.derivatives(model, point.fit)
+        return Linear(
+            point,
+            gradient,
+            self._roughness.gradient(model),
+            self._prior.gradient(model),
+            gram,
+            *(term.hessian(model) for term in terms),
+        )
+
+    def gradient(self, linear: Linear, beta: Floats) -> Floats:
+        """The gradient of the whole objective."""
+        weighted = self.spread(beta) * linear.model_gradient
+        return linear.data_gradient + weighted + linear.prior_gradient
+
+    def penalty(self, linear: Linear, beta: Floats) -> sparse.csr_matrix:
+        """The Hessian of everything but the data."""
+        hessian = linear.model_hessian
+        factors = (
+            beta[0] if beta.size == 1 else np.repeat(self.spread(beta), np.diff(hessian.indptr))
+        )
+        scaled = sparse.csr_matrix(
+            (factors * hessian.data, hessian.indices, hessian.indptr), hessian.shape
+        )
+        return scaled + linear.prior_hessian if linear.prior_hessian.nnz else scaled
+
+    def normal(
+        self, linear: Linear, beta: Floats, extra: Any = 0.0, pinned: Any = False
+    ) -> NormalMatrix:
+        """The Hessian plus ``diag(extra)``, with the `pinned` parameters held in place."""
+        penalty, data = self.penalty(linear, beta), linear.gram.diagonal()
+        diagonal = data + penalty.diagonal() + extra
+        ridge = _RIDGE * np.repeat(data.reshape(-1, self.size).mean(axis=1), self.size)
+        ridge += 1e-3 * _RIDGE * diagonal + (diagonal == 0)
+        extra = extra + ridge + pinned * _PINNED * (diagonal + ridge)
+        return NormalMatrix(linear.gram, penalty, extra, self._coupled)
+
+    def noise(self, point: Point, beta: Floats, random: np.random.Generator) -> Floats:
+        """A random vector whose covariance is half the Hessian."""
+        return (
+            self.data.noise(point.model, point.fit, random)
+            + self.spread(np.sqrt(beta)) * self._roughness.noise(point.model, random)
+            + self._prior.noise(point.model, random)
+        )
+
+    def step(self, linear: Linear, beta: Floats) -> Floats:
+        """The damped Gauss-Newton step of the active groups."""
+        model, gradient = linear.point.model, self.gradient(linear, beta)
+        lower, upper = self.bounds()
+        pinned = ((model <= lower) & (gradient >= 0)) | ((model >= upper) & (gradient <= 0))
+        normal = self.normal(linear, beta, 2 * np.repeat(self.damping, self.size), pinned)
+        free = self.spread(self.active) & ~pinned
+        return free * normal.solve(-gradient * free, self.rtol)
+
+    def moved(self, model: Floats, step: Floats) -> Floats:
+        """`model` plus `step`, with each parameter held to the step limit and the bounds."""
+        return self.confine(np.clip(model + self.limited(model, step), *self.bounds()))
+
+    def limited(self, model: Floats, step: Floats) -> Floats:
+        """`step` from `model`, held to the step limit."""
+        limit = self._step_limit
+        down, up = limit(model) if callable(limit) else (limit, limit)
+        return np.clip(step, -down, up)

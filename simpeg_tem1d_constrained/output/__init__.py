@@ -1,0 +1,1 @@
+"""Result folders, netCDF, tables, exports and the report."""

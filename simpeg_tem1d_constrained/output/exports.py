@@ -1,0 +1,91 @@
+"""A result in other programs' formats."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._utils import checks
+from .._utils.atomic import check_writable, staged
+from .._utils.types import PathLike
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..result.result import Result
+
+
+FILES = {
+    "xyz": ("models_inv.xyz",),
+    "vtk": ("sections.vtk", "mesh.vtk"),
+    "ubc": ("mesh.msh", "conductivity.con"),
+}
+_TRANSFER = {"background_resistivity", "reach", "fade_below_doi", "topography"}
+
+
+def export(
+    result: Result,
+    folder: PathLike,
+    format: str,
+    *,
+    mesh: Any = None,
+    overwrite: bool = False,
+    inputs: Iterable[PathLike | None] = (),
+    **transfer: Any,
+) -> list[Path]:
+    """Write the `FILES` of `format` in `folder`, all or none, and return their paths."""
+    names, inputs = FILES[checks.choice("the format", format, tuple(FILES))], list(inputs)
+    if format == "xyz" and (mesh is not None or transfer):
+        raise InputError("an xyz file holds the layered models; it takes no mesh or mesh options")
+    for name in transfer.keys() - _TRANSFER:
+        raise InputError(
+            f"export has no option {name}; it takes those of to_mesh, and a mesh from build_mesh"
+        )
+    check_writable(folder, names, overwrite, inputs=inputs)
+    with staged(folder, overwrite=overwrite, inputs=inputs) as stage:
+        paths = [stage / name for name in names]
+        if format == "xyz":
+            from .export_xyz import write_xyz
+
+            write_xyz(result, *paths)
+        else:
+            _write_on_mesh(result, format, paths, mesh, transfer)
+    return [Path(folder) / name for name in names]
+
+
+def default_mesh(result: Result, format: str, **options: Any) -> Any:
+    """A mesh for `format`: UBC's codes simulate on theirs, which so needs padding."""
+    from ..mesh3d.meshing import build_mesh
+
+    return build_mesh(result, padding=None if format == "ubc" else 0, **options)
+
+
+def read_ubc_mesh(path: Path) -> Any:
+    """A 3D tensor or octree mesh from a UBC file."""
+    from discretize import TensorMesh, TreeMesh
+
+    # An octree file has a lone count on its fourth line, and then a line for each cell.
+    rows = [row.split(b"!")[0].split() for row in path.read_bytes().splitlines()]
+    rows = [row for row in rows if row]
+    is_tree = len(rows) > 5 and len(rows[3]) == 1 and len(rows[4]) == 4
+    try:
+        return (TreeMesh if is_tree else TensorMesh).read_UBC(str(path))
+    except Exception as error:  # discretize raises bare Exception, among others
+        raise InputError(f"{path}: not a UBC tensor or octree mesh") from error
+
+
+def _write_on_mesh(
+    result: Result, format: str, paths: list[Path], mesh: Any, transfer: dict[str, Any]
+) -> None:
+    from ..mesh3d.transfer import draped, to_mesh
+    from . import export_vtk
+
+    topography = transfer.get("topography")
+    mesh = default_mesh(result, format, topography=topography) if mesh is None else mesh
+    conductivity = to_mesh(result, mesh, **transfer)
+    if format == "vtk":
+        export_vtk.write_sections(draped(result, topography), paths[0])
+        export_vtk.write_mesh(mesh, conductivity, paths[1])
+    else:
+        mesh.write_UBC(str(paths[0]))
+        mesh.write_model_UBC(str(paths[1]), conductivity)

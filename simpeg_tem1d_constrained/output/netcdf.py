@@ -1,0 +1,199 @@
+"""``result.nc``: everything in a result, exactly, for `load` and for xarray."""
+
+from __future__ import annotations
+
+import io
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import __version__
+from .._utils.types import Texts
+from ..errors import InputError
+from ..survey import soundings as columns
+from ..survey.soundings import Soundings
+from ..survey.system import system_from_dict, system_to_dict
+
+if TYPE_CHECKING:
+    from ..result.result import Result
+
+
+FORMAT_VERSION = 1
+FORMAT_NAME = "simpeg_tem1d_constrained result"
+
+_LAYER, _INTERFACE = ("station", "layer"), ("station", "interface")
+_SECTION_DIMENSIONS = {
+    "resistivity": _LAYER,
+    "std_factor": _LAYER,
+    "thickness": _INTERFACE,
+    "thickness_std_factor": _INTERFACE,
+    "depth_std_factor": _INTERFACE,
+    "doi": ("station",),
+    "predicted": ("gate",),
+    "neighbours": ("pair", "end"),
+}
+_DATA_UNIT = "data"  # stands for the unit of the survey's values
+_MEANINGS = {
+    "resistivity": ("ohm m", "resistivity, top down"),
+    "std_factor": ("1", "standard deviation of resistivity, as a factor"),
+    "thickness": ("m", "layer thickness"),
+    "thickness_std_factor": ("1", "standard deviation of thickness, as a factor"),
+    "depth_std_factor": ("1", "standard deviation of interface depth, as a factor"),
+    "top": ("m", "depth to the top of the layer"),
+    "doi": ("m", "depth of investigation"),
+    "station_rms": ("1", "RMS misfit"),
+    "neighbours": ("1", "coupled stations, counted from zero"),
+    "x": ("m", "x of the receiver"),
+    "y": ("m", "y of the receiver"),
+    "elevation": ("m", "elevation of the ground"),
+    "loop_x": ("m", "x of the loop's centre"),
+    "loop_y": ("m", "y of the loop's centre"),
+    "loop_height": ("m", "height of the loop, where not the system's"),
+    "receiver_height": ("m", "height of the receiver, where not the system's"),
+    "rotation": ("degree", "rotation of the loop, where not the system's"),
+    "sounding": ("1", "station of the gate, counted from zero"),
+    "time": ("s", "gate centre"),
+    "width": ("s", "gate width"),
+    "value": (_DATA_UNIT, "observed value"),
+    "error": (_DATA_UNIT, "standard deviation as read, before the error floor"),
+    "predicted": (_DATA_UNIT, "predicted value"),
+}
+_REPETITIVE = ("sounding", "time", "width", "top", *columns.GATE_TEXT)
+_HISTORY = "history_"
+
+
+def write_netcdf(result: Result, path: Path) -> None:
+    """Write `result` to `path`."""
+    dataset = _to_dataset(result)
+    packing = {name: {"zlib": True, "complevel": 1, "shuffle": False} for name in _REPETITIVE}
+    # HDF5 cannot recover from a failed write, so only Python touches the disk.
+    buffer = io.BytesIO()
+    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=packing)
+    path.write_bytes(buffer.getbuffer())
+
+
+def read_netcdf(path: Path) -> dict[str, Any]:
+    """The fields of the `Result` that `write_netcdf` wrote."""
+    with path.open("rb") as file:
+        try:
+            with xr.open_dataset(file, engine="h5netcdf", decode_cf=False) as dataset:
+                _check_format(dataset.attrs, path)
+                return _from_dataset(dataset)
+        except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+            if isinstance(error, InputError) and str(error).startswith(str(path)):
+                raise
+            raise InputError(f"{path}: not a saved result, or a damaged one") from error
+
+
+def json_ready(value: Any) -> Any:
+    """For ``json.dumps(default=...)``: numpy's numbers and arrays as Python's."""
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def _check_format(attributes: dict[Any, Any], path: Path) -> None:
+    version = int(attributes["format_version"])
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version {version} is newer than format {FORMAT_VERSION}, which this "
+            f"release ({__version__}) reads; upgrade simpeg_tem1d_constrained"
+        )
+
+
+def _to_dataset(result: Result) -> xr.Dataset:
+    data = result.soundings
+    variables: dict[str, Any] = {
+        **{name: (dims, getattr(result, name)) for name, dims in _SECTION_DIMENSIONS.items()},
+        **{name: ("station", getattr(data, name)) for name in columns.STATION_NUMBERS},
+        **{name: ("gate", getattr(data, name)) for name in ("sounding", *columns.GATE_NUMBERS)},
+        **{name: _text("station", getattr(data, name)) for name in columns.STATION_TEXT},
+        "flag": _text("station", result.flag),
+        "top": (_LAYER, result.top),
+        "station_rms": ("station", result.station_rms),
+        "layer": np.arange(1, result.resistivity.shape[1] + 1),
+    }
+    for name in columns.GATE_TEXT:
+        codes, labels = pd.factorize(getattr(data, name))
+        variables[name] = ("gate", codes.astype(np.int32), {"long_name": f"index in {name}_label"})
+        variables[f"{name}_label"] = _text(f"{name}_label", labels)
+    steps = len(next(iter(result.history.values()), ()))
+    for name, values in result.history.items():
+        dimension = "iteration" if len(values) == steps else f"{name}_iteration"
+        variables[_HISTORY + name] = (dimension, np.asarray(values))
+    texts = {
+        "settings": result.settings,
+        "systems": {name: system_to_dict(system) for name, system in data.systems.items()},
+        "assumptions": data.assumptions,
+        "warnings": result.warnings,
+    }
+    attributes = {
+        "format": FORMAT_NAME,
+        "format_version": FORMAT_VERSION,
+        "source": f"simpeg_tem1d_constrained {__version__}",
+        "method": result.method,
+        "converged": int(result.converged),
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "error_floor": data.error_floor,
+        **({} if data.crs is None else {"crs": str(data.crs)}),
+        **{name: json.dumps(value, default=json_ready) for name, value in texts.items()},
+    }
+    dataset = xr.Dataset(variables, attrs=attributes).set_coords(["line", "x", "y", "elevation"])
+    units = {"dbdt": "V A-1 m-2", "b": "T A-1"}
+    unit = " or ".join(sorted({units[s.receiver.quantity] for s in data.systems.values()}))
+    for name, (own, meaning) in _MEANINGS.items():
+        dataset[name].attrs.update(units=unit if own == _DATA_UNIT else own, long_name=meaning)
+    return dataset
+
+
+def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
+    attributes = dataset.attrs
+    systems = json.loads(attributes["systems"])
+    arrays = {
+        name: dataset[name].values
+        for name in ("sounding", *columns.STATION_NUMBERS, *columns.GATE_NUMBERS)
+    }
+    arrays.update({name: _read_text(dataset[name]) for name in columns.STATION_TEXT})
+    for name in columns.GATE_TEXT:
+        labels = _read_text(dataset[f"{name}_label"])
+        arrays[name] = labels if labels.size == 1 else labels[dataset[name].values]
+    soundings = Soundings(
+        {name: system_from_dict(table) for name, table in systems.items()},
+        error_floor=float(attributes["error_floor"]),
+        crs=attributes.get("crs"),
+        assumptions=json.loads(attributes["assumptions"]),
+        **arrays,
+    )
+    return dict(
+        soundings=soundings,
+        **{name: dataset[name].values for name in _SECTION_DIMENSIONS},
+        flag=_read_text(dataset["flag"]),
+        method=attributes["method"],
+        settings=json.loads(attributes["settings"]),
+        converged=bool(attributes["converged"]),
+        iterations=int(attributes["iterations"]),
+        seconds=float(attributes["seconds"]),
+        history={
+            name.removeprefix(_HISTORY): dataset[name].values
+            for name in map(str, dataset.data_vars)
+            if name.startswith(_HISTORY)
+        },
+        warnings=tuple(json.loads(attributes["warnings"])),
+    )
+
+
+def _text(dimension: str, values: Any) -> xr.Variable:
+    """A variable of text; as JSON strings where HDF5 could not hold one of its characters."""
+    joined = "".join(values)
+    if "\0" in joined or joined.encode(errors="ignore").decode() != joined:
+        quoted = np.array([json.dumps(value) for value in values], dtype=object)
+        return xr.Variable(dimension, quoted, {"quoting": "json"})
+    return xr.Variable(dimension, np.asarray(values, dtype=object))
+
+
+def _read_text(variable: xr.DataArray) -> Texts:
+    restore = json.loads if variable.attrs.get("quoting") == "json" else str
+    return np.array([restore(value) for value in variable.values], dtype=object)

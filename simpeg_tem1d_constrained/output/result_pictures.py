@@ -1,0 +1,129 @@
+"""The standard pictures of a result, as PNG."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._utils.types import Floats, Indices
+from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth, typical_doi
+from ..plotting import curves, plan_views, sections, style
+from ..survey.lines import Line, find_lines
+
+if TYPE_CHECKING:
+    from ..result.result import Result
+
+
+_MAX_COMPARISONS = 12
+_SLICES = (0.1, 0.25, 0.5, 0.8)  # of the median depth of investigation
+# Fixed places, in fractions of the figure: finding a layout would double the time per line.
+_SECTION_BOX = (0.085, 0.12, 0.79, 0.68)
+_BAR_BOX = (0.895, 0.12, 0.018, 0.68)
+
+
+class Picture(NamedTuple):
+    """A figure, and for a section where its stations lie."""
+
+    file: str
+    caption: str
+    png: bytes
+    stations: Indices = np.empty(0, np.int64)
+    places: Floats = np.empty(0)  # in fractions of the picture's width; negative for none
+
+
+def section_pictures(result: Result) -> tuple[list[Picture], int]:
+    """A picture for each line, up to a limit, and the number of lines that there are."""
+    lines = find_lines(result.soundings)
+    norm, depth = style.log_norm(resolved_resistivity(result)), shown_depth(result)
+    pictures = []
+    for file, line in line_files("section", lines, style.MAX_PICTURES):
+        if len(line.stations) == 1:
+            index = int(line.stations[0])
+            axes = curves.plot_sounding(
+                result, index=index, axes=curves.sounding_axes(style.new_figure)
+            )
+            caption = f"Station {result.soundings.station[index]}"
+            pictures.append(
+                Picture(file, caption, _png(axes[0].figure), line.stations, np.r_[-1.0])
+            )
+            continue
+        figure = Figure(figsize=sections.SIZE)
+        ax = figure.add_axes(_SECTION_BOX)
+        drawn = sections.draw_section(ax, result, line, norm, depth)
+        style.colour_bar(drawn, ax, cax=figure.add_axes(_BAR_BOX))
+        left, _, width, _ = _SECTION_BOX
+        places = np.interp(line.distance, ax.get_xlim(), (left, left + width))
+        caption = f"Line {line.name}" if line.name else "Section"
+        pictures.append(Picture(file, caption, _png(figure), line.stations, places))
+    return pictures, len(lines)
+
+
+def overview_pictures(result: Result) -> list[Picture]:
+    """Maps, where the stations cover an area, and the course of the inversion."""
+    ax = curves.plot_convergence(result, ax=style.new_figure(curves.CONVERGENCE_SIZE).gca())
+    pictures = [Picture("convergence.png", "Convergence", _png(ax.figure))]
+    if plan_views.covers_area(result.soundings):
+        pictures.insert(0, Picture("maps.png", "Maps", _png(_maps(result))))
+    return pictures
+
+
+def comparison_pictures(results: Mapping[str, Result]) -> list[Picture]:
+    """The results side by side, for each line up to a limit."""
+    first = next(iter(results.values()))
+    pictures = []
+    for file, line in line_files("comparison", find_lines(first.soundings), _MAX_COMPARISONS):
+        if len(line.stations) == 1:
+            axes = list(
+                style.new_figure((3.2 * len(results), 4.8)).subplots(
+                    1, len(results), squeeze=False
+                )[0]
+            )
+            curves.draw_models(axes, results, int(line.stations[0]))
+        else:
+            axes = sections.comparison_axes(style.new_figure, len(results))
+            # The line itself, as a name may have a part with positions and one without.
+            sections.plot_comparison(results, cast(str, line), axes=axes)
+        pictures.append(Picture(file, line.name, _png(axes[0].figure)))
+    return pictures
+
+
+def line_files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str, Line]]:
+    """File names for at most `most` lines, spread evenly; true lines go before lone stations."""
+    if len(lines) == 1:
+        return [(f"{prefix}.png", lines[0])]
+    long = [line for line in lines if len(line.stations) > 1]
+    lone = [line for line in lines if len(line.stations) == 1]
+    chosen = [long[place] for place in style.spread(len(long), most)]
+    chosen += [lone[place] for place in style.spread(len(lone), min(most - len(chosen), 12))]
+    stems = style.file_stems(prefix, [line.name for line in chosen])
+    return [(f"{stem}.png", line) for stem, line in zip(stems, chosen, strict=True)]
+
+
+def _maps(result: Result) -> Figure:
+    patches = plan_views.Patches(result.soundings, typical_doi(result))
+    figure = style.new_figure((11.0, 12.0 * np.clip(patches.aspect, 0.55, 1.0)))
+    axes = figure.subplots(3, 2)
+    colours = {"norm": style.log_norm(resolved_resistivity(result)), "cmap": style.COLOUR_MAP}
+    for ax, share in zip(axes[:2].flat, _SLICES, strict=True):
+        depth = float(f"{share * typical_doi(result):.2g}")
+        image = plan_views.draw_slice(ax, patches, result, depth, f"Depth {depth:g} m", **colours)
+        style.colour_bar(image, ax)
+    plan_views.draw_misfit(axes[2, 0], patches, result)
+    style.colour_bar(
+        patches.draw(axes[2, 1], shared_doi(result), cmap="cividis"),
+        axes[2, 1],
+        "Depth (m)",
+        extend="neither",
+    )
+    axes[2, 1].set_title("Depth of investigation", loc="left", fontsize="medium")
+    return figure
+
+
+def _png(figure: Any) -> bytes:
+    buffer = io.BytesIO()
+    style.save_figure(figure, buffer)
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Which gates to use, and how far to trust them."""

@@ -1,1 +1,0 @@
-"""Each named method, as an assembly of the public parts."""

@@ -1,0 +1,52 @@
+"""The derivative of every sounding's layers with respect to the inversion model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._utils.types import Floats, Indices
+
+
+class BlockChain(NamedTuple):
+    """A chain in which each layer property follows one parameter of its own sounding."""
+
+    scale: Floats  # (n_soundings, n_properties)
+    columns: Indices  # which of the sounding's parameters each property follows
+    size: int  # parameters per sounding
+
+
+def interleave(parts: list[tuple[Any, int]], count: int, n_parameters: int) -> sparse.csr_matrix:
+    """Stack derivatives so that each sounding's properties are consecutive rows.
+
+    Each part is a matrix, or None for a fixed property, and its number of rows per sounding.
+    A matrix with only that many rows is shared by all soundings.
+    """
+    matrices = [
+        sparse.csr_matrix((width, n_parameters) if matrix is None else matrix)
+        for matrix, width in parts
+    ]
+    if len(parts) == 1 and matrices[0].shape[0] == count * parts[0][1]:
+        return matrices[0]
+    offsets = np.cumsum([0] + [matrix.shape[0] for matrix in matrices])
+    rows = [
+        np.broadcast_to(offset + np.arange(matrix.shape[0]).reshape(-1, width), (count, width))
+        for matrix, (_, width), offset in zip(matrices, parts, offsets, strict=False)
+    ]
+    return sparse.vstack(matrices, format="csr")[np.hstack(rows).ravel()]
+
+
+def as_blocks(chain: sparse.csr_matrix, count: int) -> BlockChain | None:
+    """The same chain by soundings, or None if it mixes soundings or parameters."""
+    size, left_over = divmod(chain.shape[1], count)
+    entries = np.diff(chain.indptr)
+    if left_over or entries.max() > 1:
+        return None
+    filled = entries.reshape(count, -1) == 1
+    scale, local = np.zeros(filled.shape), np.zeros(filled.shape, dtype=np.int64)
+    scale[filled], local[filled] = chain.data, chain.indices
+    local -= size * np.arange(count)[:, None]
+    columns = np.where(filled, local, 0).max(axis=0)
+    if columns.max() >= size or ((local != columns) & filled).any():
+        return None
+    return BlockChain(scale, columns, size)

@@ -1,0 +1,229 @@
+"""From a stock SimPEG time-domain survey to the kernel's plan."""
+
+import warnings
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.constants import mu_0
+from simpeg.electromagnetics.time_domain import Survey, receivers, sources
+
+from .._utils import limits
+from .._utils.types import Floats, Indices
+from ..errors import DataWarning, InputError, UnsupportedError
+from ..kernel.plan import Curves, Plan
+from ..kernel.space_weights import Source
+from ..kernel.time_weights import Pulse
+from ..survey.system import signed_area
+from ..survey.waveform import Waveform
+
+# Whether each receiver measures a rate of change, and its factor on B.
+_RECEIVERS = {
+    receivers.PointMagneticFluxTimeDerivative: (True, 1.0),
+    receivers.PointMagneticFluxDensity: (False, 1.0),
+    receivers.PointMagneticFieldTimeDerivative: (True, 1 / mu_0),
+    receivers.PointMagneticField: (False, 1 / mu_0),
+}
+_CURVED = (
+    sources.VTEMWaveform,
+    sources.ExponentialWaveform,
+    sources.QuarterSineRampOnWaveform,
+    sources.HalfSineWaveform,
+)
+_CHORDS = 400  # straight pieces for each stretch of a curved waveform
+_ROUNDING = 1e-6  # m
+
+
+class _Receiver(NamedTuple):
+    """A stock receiver, with one row of `positions` per location."""
+
+    kind: tuple[Source, Pulse]
+    positions: Floats
+    origin: Floats
+    axis: Floats
+    scale: float
+    times: Floats
+
+
+def plan_stock_survey(
+    survey: Any, topo: Any, sounding_index: Any, density: float
+) -> tuple[Plan, Floats]:
+    """The forward operator of `survey`, and the (x, y) of each sounding in m."""
+    if not isinstance(survey, Survey):
+        raise InputError(
+            f"survey must be a time_domain.Survey or Soundings, not {type(survey).__name__}"
+        )
+    listed = _read(survey)
+    if not listed:
+        raise InputError("the survey has no receivers")
+    # From here on, arrays have one entry per receiver location, or one per datum.
+    sizes = np.array([len(item.positions) for item in listed])
+    owner = np.repeat(np.arange(len(listed)), sizes)
+    positions = np.vstack([item.positions for item in listed])
+    origins, axes, scales = (
+        np.array([getattr(item, name) for item in listed])[owner]
+        for name in ("origin", "axis", "scale")
+    )
+    times = np.concatenate([item.times for item in listed])
+    if not all(np.isfinite(part).all() for part in (positions, origins, times)):
+        raise InputError("a position or a time in the survey is not a finite number")
+    gates = np.array([item.times.size for item in listed])
+    repeats = np.repeat(sizes, gates)
+    times = np.repeat(times, repeats)
+    first_location = np.repeat(np.cumsum(sizes) - sizes, gates)
+    location = np.arange(times.size) + np.repeat(
+        first_location - np.cumsum(repeats) + repeats, repeats
+    )
+
+    sounding = _soundings(positions, sounding_index)
+    first = np.unique(sounding, return_index=True)[1]
+    ground = _ground(topo, first.size)[sounding]
+    for name, points in (("source", origins), ("receiver", positions)):
+        if np.any(points[:, 2] < ground - _ROUNDING):
+            raise InputError(f"a {name} lies below the ground; set topo to the ground's elevation")
+    heights = np.maximum(origins[:, 2] + positions[:, 2] - 2 * ground, 0)
+
+    numbers: dict[tuple[Source, Pulse], int] = defaultdict(lambda: len(numbers))
+    group = np.array([numbers[item.kind] for item in listed])[owner]
+    groups = [
+        Curves(
+            *kind,
+            sounding=sounding[curves],
+            place=positions[curves, :2] - origins[curves, :2],
+            axis=axes[curves],
+            height=heights[curves],
+            rise=positions[curves, 2] - origins[curves, 2],
+            scale=scales[curves],
+            curve=np.searchsorted(curves, location[slots]),
+            centre=times[slots],
+            width=np.zeros(slots.size),
+            slot=slots,
+        )
+        for kind, curves, slots in zip(
+            numbers, _members(group), _members(group[location]), strict=True
+        )
+    ]
+    return Plan(groups, density), positions[first, :2]
+
+
+def _members(labels: Indices) -> list[Indices]:
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def _read(survey: Any) -> list[_Receiver]:
+    listed = []
+    pulses: dict[int, Pulse] = {}
+    for source in survey.source_list:
+        shape, origin, strength = _source(source)
+        if id(source.waveform) not in pulses:
+            pulses[id(source.waveform)] = _pulse(source.waveform)
+        for receiver in source.receiver_list:
+            kinds = [kind for kind in type(receiver).__mro__ if kind in _RECEIVERS]
+            if not kinds:
+                raise UnsupportedError(
+                    f"{type(receiver).__name__} receivers are not supported; use one of "
+                    + ", ".join(kind.__name__ for kind in _RECEIVERS)
+                )
+            derivative, factor = _RECEIVERS[kinds[0]]
+            positions = receiver.locations
+            if positions.shape[1] != 3 or receiver.times.size == 0:
+                raise InputError("each receiver needs x, y and z, and at least one time")
+            listed.append(
+                _Receiver(
+                    (shape, pulses[id(source.waveform)]._replace(derivative=derivative)),
+                    positions + origin if receiver.use_source_receiver_offset else positions,
+                    origin,
+                    receiver.orientation,
+                    strength * factor,
+                    receiver.times,
+                )
+            )
+    return listed
+
+
+def _source(source: Any) -> tuple[Source, Floats, float]:
+    """The shape, its origin in m, and the current or moment."""
+    name = type(source).__name__
+    if isinstance(source, sources.RawVec_Grounded) or not isinstance(
+        source, sources.MagDipole | sources.LineCurrent
+    ):
+        raise UnsupportedError(
+            f"{name} sources are not supported; use CircularLoop, LineCurrent or MagDipole"
+        )
+    if abs(source.mu / mu_0 - 1) > 1e-6:
+        raise UnsupportedError(f"{name} with a mu other than that of free space is not supported")
+    if isinstance(source, sources.LineCurrent):
+        return *_polygon(source.location), source.current
+    if not isinstance(source, sources.CircularLoop):
+        return Source(moment=tuple(source.orientation)), source.location, source.moment
+    if np.abs(source.orientation[:2]).max() > 1e-9:
+        raise UnsupportedError("a tilted CircularLoop is not supported; use a MagDipole")
+    strength = source.current * source.n_turns * source.orientation[2]
+    return Source(radius=source.radius), source.location, strength
+
+
+def _polygon(path: Floats) -> tuple[Source, Floats]:
+    limits.check_count("loop vertices", len(path), limits.MAX_VERTICES)
+    if np.ptp(path[:, 2]) > _ROUNDING:
+        raise UnsupportedError("a LineCurrent that is not horizontal is not supported")
+    corners = (path[:, :2] - path[0, :2]).round(6)
+    closed = not corners[-1].any()
+    corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
+    if len(corners) < 3 or not (closed or signed_area(corners)):
+        raise UnsupportedError("a grounded LineCurrent is not supported; give a closed loop")
+    if not closed:
+        warnings.warn(
+            "a LineCurrent does not end where it starts; it is closed into a loop, as grounded "
+            "wires are not supported",
+            DataWarning,
+            stacklevel=2,
+        )
+    middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    return Source(corners=tuple(map(tuple, corners - middle))), path[0] + np.r_[middle, 0]
+
+
+def _pulse(waveform: Any) -> Pulse:
+    # A subclass that draws its own curve would otherwise be taken for its parent.
+    stock = type(waveform).eval.__module__ == sources.__name__
+    if stock and isinstance(waveform, sources.StepOffWaveform):
+        return Pulse((waveform.off_time,) * 2, (1.0, 0.0))
+    if not (stock and hasattr(waveform, "time_nodes")):
+        raise UnsupportedError(
+            f"{type(waveform).__name__} is not supported; give its times and currents as a "
+            "PiecewiseLinearWaveform"
+        )
+    if isinstance(waveform, sources.PiecewiseLinearWaveform):
+        times, currents = waveform.times, waveform.currents
+    elif isinstance(waveform, sources.RampOffWaveform):
+        times, currents = waveform.time_nodes, [1.0, 0.0]
+    elif isinstance(waveform, _CURVED):
+        nodes = waveform.time_nodes
+        places = np.linspace(0, nodes.size - 1, _CHORDS * (nodes.size - 1) + 1)
+        times = np.interp(places, np.arange(nodes.size), nodes)
+        currents = [waveform.eval(time) for time in times]
+    else:
+        times, currents = np.r_[waveform.ramp_on, waveform.ramp_off], [0.0, 1.0, 1.0, 0.0]
+    checked = Waveform(times=times, currents=currents)
+    return Pulse(checked.times, checked.currents)
+
+
+def _soundings(positions: Floats, given: Any) -> Indices:
+    """The sounding of each receiver location."""
+    if given is None:
+        keys = positions[:, :2].round(6) @ [1, 1j]
+        _, first, label = np.unique(keys, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first))[label]
+    if given.shape != (len(positions),) or given.dtype.kind not in "iu":
+        raise InputError(f"sounding_index needs an integer for each of {len(positions)} locations")
+    if not np.array_equal(np.unique(given), np.arange(given.max() + 1)):
+        raise InputError("sounding_index must count from zero and skip no number")
+    return given.astype(np.int64)
+
+
+def _ground(topo: Any, count: int) -> Floats:
+    """The elevation of the ground at each sounding, in m."""
+    if topo is None:
+        return np.zeros(count)
+    if topo.shape not in ((3,), (1, 3), (count, 3)) or not np.isfinite(topo).all():
+        raise InputError(f"topo must be one (x, y, z) point, or one for each of {count} soundings")
+    return np.broadcast_to(topo[..., 2], count).astype(float)
