@@ -16,7 +16,7 @@ from .lane_math import WIDTH
 from .lanes import pack
 from .space_weights import Source, space_weights
 from .time_weights import Pulse, time_weights
-from .verified import system_concerns
+from .verified import one_per_quantity, system_concerns
 
 # Wild trial models of a line search are held to these, so that results stay finite.
 _CONDUCTIVITIES = (1e-12, 1e8)  # S/m
@@ -82,7 +82,7 @@ class Plan:
         The sounding of each datum.
     lags : ndarray
         Each datum's time after turn-off in s; during the pulse, the time left until then.
-    concerns : list of str
+    concerns : list of Concern
         How the survey leaves the verified range.
     """
 
@@ -90,14 +90,13 @@ class Plan:
         self.wavenumbers = hankel(density).wavenumbers
         groups = list(groups)
         self.batches = _batches(groups, density)
-        found = (
+        self.concerns = one_per_quantity(
             concern
             for each in groups
             for concern in system_concerns(
                 each.source, each.pulse, each.place, each.height, each.centre
             )
         )
-        self.concerns = list({text.partition(" of ")[0]: text for text in found}.values())
         self.sounding = np.empty(sum(batch.slot.size for batch in self.batches), dtype=np.int64)
         self.lags = np.empty(self.sounding.size)
         for curves in groups:

@@ -1,44 +1,73 @@
 """The range over which the kernel is tested to 1e-3, and what lies outside it."""
 
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._utils.types import Floats
 from .space_weights import Source, wire_distance
 from .time_weights import Pulse
 
-RESISTIVITIES = (1.0, 1e4)  # Ω·m
-_LOOP_SIZES = (10.0, 800.0)  # m
-_LAGS = (1e-5, 0.1)  # s after turn-off
-_WIRE_DISTANCE = 5.0  # m
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something that the accuracy depends on, and its verified range."""
+
+    name: str
+    low: float
+    high: float
+    unit: str
+
+    def concerns(self, values: Floats | float) -> list["Concern"]:
+        """One concern if any of `values` lies outside the range, or else none."""
+        if (least := float(np.min(values))) < self.low * (1 - 1e-6):
+            return [Concern(self, least)]
+        most = float(np.max(values))
+        return [] if most <= self.high * (1 + 1e-6) else [Concern(self, most)]
 
 
-def _outside(what: str, values: Any, limits: tuple[float, float], unit: str) -> list[str]:
-    low, high = np.min(values), np.max(values)
-    if low >= limits[0] * (1 - 1e-6) and high <= limits[1] * (1 + 1e-6):
-        return []
-    worst = low if low < limits[0] * (1 - 1e-6) else high
-    return [
-        f"{what} of {worst:.3g} {unit} is outside {limits[0]:g} to {limits[1]:g} {unit}, "
-        "where the forward model is verified to 0.1 %"
-    ]
+@dataclass(frozen=True)
+class Concern:
+    """A value outside the verified range; ``str`` gives the warning's text."""
+
+    quantity: Quantity
+    value: float
+
+    def __str__(self) -> str:
+        """The value, and the range that it leaves."""
+        of = self.quantity
+        return (
+            f"{of.name} of {self.value:.3g} {of.unit} is outside {of.low:g} to {of.high:g} "
+            f"{of.unit}, where the forward model is verified to 0.1 %"
+        )
 
 
-def earth_concerns(conductivity: Any) -> list[str]:
+RESISTIVITY = Quantity("a resistivity", 1.0, 1e4, "Ω·m")
+_LOOP_SIZE = Quantity("a loop size", 10.0, 800.0, "m")
+_LAG = Quantity("a time after turn-off", 1e-5, 0.1, "s")
+_WIRE_DISTANCE = Quantity("a distance from the wire", 5.0, np.inf, "m")
+
+
+def one_per_quantity(concerns: Iterable[Concern]) -> list[Concern]:
+    """The last concern about each quantity."""
+    return list({concern.quantity: concern for concern in concerns}.values())
+
+
+def earth_concerns(conductivity: Floats) -> list[Concern]:
     """What is unverified about conductivities in S/m."""
     extremes = np.maximum([np.min(conductivity), np.max(conductivity)], 1e-300)
-    return _outside("a resistivity", 1 / extremes, RESISTIVITIES, "Ω·m")
+    return RESISTIVITY.concerns(1 / extremes)
 
 
 def system_concerns(
-    source: Source, pulse: Pulse, places: Any, height: Any, times: Any
-) -> list[str]:
+    source: Source, pulse: Pulse, places: Floats, height: Floats, times: Floats
+) -> list[Concern]:
     """What is unverified about receivers at `places` and `height` in m, with gates in s."""
-    concerns = _outside("a time after turn-off", times - pulse.end, _LAGS, "s")
+    concerns = _LAG.concerns(times - pulse.end)
     if source.moment is None:
-        size = 2 * source.radius if source.radius else np.ptp(source.corners, axis=0).max()  # type: ignore[arg-type]
-        concerns += _outside("a loop size", size, _LOOP_SIZES, "m")
-        gap = np.hypot(wire_distance(source, places), height)
+        size = 2 * source.radius if source.radius else np.ptp(np.array(source.corners), 0).max()
+        concerns += _LOOP_SIZE.concerns(size)
         if not source.coincident:
-            concerns += _outside("a distance from the wire", gap, (_WIRE_DISTANCE, np.inf), "m")
+            concerns += _WIRE_DISTANCE.concerns(np.hypot(wire_distance(source, places), height))
     return concerns

@@ -58,7 +58,7 @@ def forward(
         soundings, every_gate, checks.number("kernel_density", kernel_density, 1, 4)
     )
     for concern in plan.concerns + earth_concerns(conductivity):
-        warnings.warn(concern, AccuracyWarning, stacklevel=2)
+        warnings.warn(str(concern), AccuracyWarning, stacklevel=2)
     value = plan.response(conductivity, thickness)
     error = noise * np.abs(value) if noise else None
     if error is not None:
