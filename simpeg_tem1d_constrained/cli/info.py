@@ -57,10 +57,8 @@ def _channels(data: Soundings) -> Iterator[str]:
     import pandas as pd
 
     gates = pd.Series(data.time).groupby(data.channel).agg(["size", "min", "max"])
-    for name, (count, first, last) in gates.loc[
-        [n for n in data.systems if n in gates.index]
-    ].iterrows():
-        system = data.systems[name]
+    for name in (name for name in data.systems if name in gates.index):
+        system, (count, first, last) = data.systems[name], gates.loc[name]
         title = f"Channel {name}" if name else "System"
         yield f"{title}: {_count(int(count), 'gate')} from {first:g} to {last:g} s"
         yield f"  loop: {_loop(system)}"
@@ -111,7 +109,7 @@ def _waveform(waveform: Waveform) -> str:
 def _stations(data: Soundings) -> Iterator[str]:
     import numpy as np
 
-    from ..io.plausibility import apparent_resistivities
+    from ..processing.plausibility import apparent_resistivities
 
     shown = data[:_STATIONS_LISTED]
     apparent = apparent_resistivities(shown)["median"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,10 +25,7 @@ Overwrite = Annotated[
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 
 
-def _reading(*names: str, **settings: Any) -> Any:
-    return typer.Option(*names, show_default=False, **settings)
-
-
+_reading = functools.partial(typer.Option, show_default=False)
 _System = Annotated[
     list[Path] | None,
     _reading(metavar="FILE", help="A system.toml or a GEX file; give it twice to use both."),
@@ -74,7 +71,7 @@ class ReadOptions:
         """Read `paths` with these options, or with `changes` in their place."""
         from ..io.pipeline import read
 
-        return read(paths, **{**vars(self), "keep": self.keep or (), **changes})
+        return read(paths, **{**asdict(self), "keep": self.keep or (), **changes})
 
     def files(self, paths: Sequence[Path]) -> list[Path]:
         """Every file that `read` may open, which no output may replace."""
@@ -83,7 +80,7 @@ class ReadOptions:
         return input_files(paths, [*(self.system or ()), self.coordinates])
 
 
-def gathers(argument: str, kind: Any) -> Callable[[Command], Command]:
+def gathers(argument: str, kind: type) -> Callable[[Command], Command]:
     """Give a command the fields of dataclass `kind` as options, gathered in its `argument`."""
     shared = inspect.signature(kind, eval_str=True).parameters
 
@@ -96,11 +93,11 @@ def gathers(argument: str, kind: Any) -> Callable[[Command], Command]:
         ]
 
         @functools.wraps(command)
-        def gathered(**given: Any) -> None:
+        def gathered(**given: object) -> None:
             group = kind(**{name: given.pop(name) for name in shared})
             command(**{argument: group}, **given)
 
-        vars(gathered)["__signature__"] = inspect.Signature(parameters)
+        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         gathered.__annotations__ = {item.name: item.annotation for item in parameters}
         return gathered
 

@@ -1,66 +1,34 @@
 """Positions of stations and loops: from a table, and from latitude and longitude."""
 
 import re
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
+from .._utils.text import folded, some
 from .._utils.types import Floats, Indices
 from ..errors import InputError
-from ..survey.soundings import STATION_NUMBERS
-from .file_contents import Assumption, Columns, folded, some
-from .system_file import GEOGRAPHIC, SystemFile
+from .file_contents import AXES_IN_DEGREES, POSITION_ROLES, Assumption, Columns
+from .systems.system_file import SystemFile
 from .tables.columns import NamedTable
+from .tables.positions import read_positions
 from .text_file import NotDataError, located, open_document
 
 WGS84 = "EPSG:4326"
-_PAIRS = {
-    ("x", "y"): ("longitude", "latitude"),
-    ("loop_x", "loop_y"): ("loop_longitude", "loop_latitude"),
-}
-_NUMBERS = (*STATION_NUMBERS, *GEOGRAPHIC)
 
 
-def read_positions(table: NamedTable, length_unit: str | None) -> Columns:
-    """Those columns of `table` that place a station or its loop, in m and degrees."""
-    found = {}
-    for role in (role for role in _NUMBERS if role in table):
-        angle = role in GEOGRAPHIC or role == "rotation"
-        found[role] = table.floats(role) if angle else table.lengths(role, length_unit)
-        if role in GEOGRAPHIC:
-            limit = 90 if "latitude" in role else 360
-            cause = f"degrees must lie within ±{limit}"
-            table.check(np.abs(found[role]) > limit, table.column(role), cause)
-    for plane, geographic in _PAIRS.items():
-        if plane[0] in found and plane[1] in found and not np.isnan(found[plane[0]]).all():
-            found = {role: values for role, values in found.items() if role not in geographic}
-        elif plane[0] in found and geographic[0] in found:
-            del found[plane[0]]  # a distance along the line
-        for one, other in (plane, plane[::-1], geographic, geographic[::-1]):
-            if one in found and other not in found and one == "x":
-                found[other] = found[one] * 0.0  # a profile given by distance alone
-            elif (
-                one in found and other not in found and one in ("loop_x", "loop_y") and "x" in found
-            ):
-                found[other] = found[one] * 0.0 + found[other.removeprefix("loop_")]
-            elif one in found and other not in found:
-                raise InputError(f"line {table.header_line}: the column {one} needs {other} too")
-            elif one in found and other in table:
-                lone = np.isnan(found[other]) & ~np.isnan(found[one])
-                table.check(lone, table.column(other), f"the number is missing beside {one}")
-    return found
-
-
-def place_stations(stations: Columns, path: Any, user: SystemFile, notes: list[Assumption]) -> bool:
+def place_stations(
+    stations: Columns, path: Path, user: SystemFile, notes: list[Assumption]
+) -> bool:
     """Put the positions from the table at `path` in `stations`; say whether x and y changed."""
     document = open_document(path, user.encoding)
     with located(document):
-        table = NamedTable.find(document, ["station"], ["line", *_NUMBERS])
+        table = NamedTable.find(document, ["station"], ["line", *POSITION_ROLES])
         given = read_positions(table, None)
         if not given:
             raise NotDataError(
-                f"line {table.header_line}: no columns x and y, or latitude and longitude, among "
-                f"{some(table.names, 12)}"
+                f"no columns x and y, or latitude and longitude, among {some(table.names, 12)}",
+                table.header_line,
             )
         row = _rows_by_name(table, stations, given)
     if table.unused:
@@ -133,20 +101,19 @@ def _rows_by_name(table: NamedTable, stations: Columns, given: Columns) -> Indic
     return row
 
 
-def parse_crs(name: str) -> Any:
-    """The pyproj coordinate reference system called `name`."""
+def _is_geographic(crs: str) -> bool:
     import pyproj
 
     try:
-        return pyproj.CRS(name)
+        return pyproj.CRS(crs).is_geographic
     except pyproj.exceptions.CRSError:
-        raise InputError(f"unknown crs {name[:60]!r}; give one such as EPSG:32615") from None
+        raise InputError(f"unknown crs {crs[:60]!r}; give one such as EPSG:32615") from None
 
 
 def project(stations: Columns, crs: str | None, notes: list[Assumption]) -> str | None:
     """Turn latitudes and longitudes into metres, in place; return the system they are then in."""
-    if crs and parse_crs(crs).is_geographic:
-        for plane, geographic in _PAIRS.items():
+    if crs and _is_geographic(crs):
+        for plane, geographic in AXES_IN_DEGREES.items():
             for axis, angle in zip(plane, geographic, strict=True):
                 if axis in stations:
                     stations[angle] = np.fmax(stations.pop(axis), stations.get(angle, np.nan))
@@ -155,7 +122,7 @@ def project(stations: Columns, crs: str | None, notes: list[Assumption]) -> str 
         datum = WGS84
     if np.isfinite(stations.get("latitude", np.nan)).any():
         crs = crs or _utm_zone(stations["longitude"], stations["latitude"])
-    for plane, geographic in _PAIRS.items():
+    for plane, geographic in AXES_IN_DEGREES.items():
         longitude, latitude = (stations.pop(angle, np.array(np.nan)) for angle in geographic)
         if not (known := np.isfinite(latitude + longitude)).any():
             continue

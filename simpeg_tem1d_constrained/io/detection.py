@@ -4,12 +4,13 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
+from .._utils.text import some
 from ..errors import InputError
-from .file_contents import Assumption, Reading, some
-from .formats import aarhusinv, gex, temfast, usf, workbench, zonge
-from .system_file import SystemFile, load_system
+from .file_contents import Assumption, Reading
+from .formats import aarhusinv, temfast, usf, workbench, zonge
+from .systems import gex
+from .systems.system_file import SystemFile, load_system
 from .tables.data_table import SYSTEM_FILE
 from .tables.soundings_table import read_data_table
 from .text_file import Document, NotDataError, located, open_documents
@@ -19,16 +20,16 @@ _INSTRUMENTS = (temfast, usf, zonge, aarhusinv)
 _COMPANIONS = (".toml", ".gex", ".mde", ".png", ".jpg", ".pdf", ".html", ".json", ".nc", ".npz")
 
 
-def as_paths(paths: Any) -> list[Path]:
+def as_paths(paths: object) -> list[Path]:
     """One path or several, as a list."""
-    single = isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable)
-    items = [paths] if single else list(paths)
-    if not items or not all(isinstance(item, str | os.PathLike) and str(item) for item in items):
+    items = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    named = [item for item in items if isinstance(item, str | os.PathLike) and str(item)]
+    if not items or len(named) < len(items):
         raise InputError(f"give one or more paths of files or folders, not {paths!r}")
-    return [Path(item).expanduser() for item in items]
+    return [Path(item).expanduser() for item in named]
 
 
-def input_files(paths: Any, others: Iterable[Path | None] = ()) -> list[Path]:
+def input_files(paths: object, others: Iterable[Path | None] = ()) -> list[Path]:
     """Every file that reading `paths` and `others` may open."""
     files = [
         file for path in as_paths(paths) for file in (_listed(path) if path.is_dir() else [path])
@@ -40,7 +41,7 @@ def input_files(paths: Any, others: Iterable[Path | None] = ()) -> list[Path]:
 def _listed(folder: Path) -> list[Path]:
     """A folder's files with numbers in their natural order; failing any, its subfolders' files."""
 
-    def natural(path: Path) -> list[Any]:
+    def natural(path: Path) -> list[int | str]:
         pieces = re.split(r"([0-9]+)", path.name.casefold())
         return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)] + [path.name]
 
@@ -55,12 +56,12 @@ def _listed(folder: Path) -> list[Path]:
 
 
 def read_sources(
-    paths: Any, user: SystemFile, coordinates: Any, notes: list[Assumption]
+    paths: list[Path], user: SystemFile, coordinates: Path | None, notes: list[Assumption]
 ) -> list[Reading]:
     """Read every file once. In a folder, files that hold no soundings are passed over."""
-    seen = {Path(coordinates).resolve()} if coordinates is not None else set()
+    seen = {coordinates.resolve()} if coordinates else set()
     readings: list[Reading] = []
-    for path in as_paths(paths):
+    for path in paths:
         in_folder = path.is_dir()
         files = _listed(path) if in_folder else [path]
         geometries = [file for file in files if file.suffix.lower() == ".gex"]
@@ -115,7 +116,7 @@ def _read_document(
             readings, kind = read_data_table(document, user), "table"
     for reading in readings:
         reading.source, reading.kind = str(document), kind
-        reading.stem = document.sheet or document.path.stem
+        reading.stations["stem"] = document.sheet or document.path.stem
         if document.guessed_encoding:
             text = (
                 f"The text is not UTF-8, and is taken to be {document.guessed_encoding}; if names "

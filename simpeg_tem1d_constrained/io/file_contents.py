@@ -1,20 +1,26 @@
 """What a reader found in a file, before the user's settings are applied."""
 
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._utils.types import Indices
-from ..survey.soundings import GATE_TEXT, STATION_TEXT
+from ..survey.soundings import GATE_TEXT, STATION_NUMBERS, STATION_TEXT
 
-Parts = dict[str, dict[str, Any]]  # keys by part of the system, as in system.toml
-Columns = dict[str, NDArray[Any]]
+Keys = dict[str, Any]  # one table of system.toml
+Parts = dict[str, Keys]  # by part of the system
+Columns = dict[str, np.ndarray]
+Entries = dict[str, Any]  # columns, where a single value stands for all rows
 
+AXES_IN_DEGREES = {
+    ("x", "y"): ("longitude", "latitude"),
+    ("loop_x", "loop_y"): ("loop_longitude", "loop_latitude"),
+}
+GEOGRAPHIC = ("latitude", "longitude", "loop_latitude", "loop_longitude")
+POSITION_ROLES = (*STATION_NUMBERS, *GEOGRAPHIC)
 FLAGGED = "flagged in the file"
 RAMP_KEYS = ("waveform.ramp", "waveform.times")
 CLOCK_KEYS = ("waveform.time_zero", "waveform.times")
@@ -39,42 +45,34 @@ class Reading:
     ----------
     stations, gates : dict
         Arguments of `Soundings`, as flat arrays or single values; ``station`` and ``time`` are
-        always whole lists. Stations may have ``latitude`` and the like. Gates may have
-        ``area_power``: the power of the loop's area by which the value is still to be
-        multiplied, once the loop is settled.
+        always whole lists. Stations may have ``latitude`` and the like, their file's ``stem``,
+        ``placeholder`` (the position looks like the instrument's default) and
+        ``needs_loop_position`` (the receiver is away from the centre, but the file does not say
+        where). Gates may have ``reviewed`` (the file says which to use) and ``area_power``: the
+        power of the loop's area by which the value is to be multiplied, once the loop is settled.
     systems : dict
         The file's own description of each channel, complete or not.
     joins_by : sequence of str
         Station columns that, when equal, show that another file holds other channels of the
         same sounding.
-    placeholder : bool
-        The position looks like the instrument's default.
-    reviewed : bool
-        The file says which gates to use, so they are not culled again.
-    needs_loop_position : bool
-        The receiver is known to be away from the centre, but not where.
     """
 
-    stations: dict[str, Any]
-    gates: dict[str, Any]
+    stations: Entries
+    gates: Entries
     systems: dict[str, Parts]
     assumptions: list[Assumption] = field(default_factory=list)
     crs: str | None = None
     joins_by: Sequence[str] = ()
-    placeholder: bool = False
-    reviewed: bool = False
-    needs_loop_position: bool = False
     source: str = ""
     kind: str = ""
-    stem: str = ""
 
 
-def first_rows(codes: NDArray[Any]) -> Indices:
+def first_rows(codes: Indices) -> Indices:
     """The first row of each group, for `codes` that count up in order of appearance."""
     return np.flatnonzero(codes > np.maximum.accumulate(np.r_[-1, codes[:-1]]))
 
 
-def group_rows(*columns: NDArray[Any]) -> Indices:
+def group_rows(*columns: np.ndarray) -> Indices:
     """Number the distinct combinations of `columns` in order of appearance; NaN is a value."""
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
@@ -82,18 +80,6 @@ def group_rows(*columns: NDArray[Any]) -> Indices:
         if len(distinct):
             codes = pd.factorize(codes * (len(distinct) + 1) + own)[0]
     return codes
-
-
-def folded(names: Iterable[str]) -> list[str]:
-    """Names in a form that is the same whatever their case, or the encoding of their letters."""
-    return [unicodedata.normalize("NFKC", name).strip().casefold() for name in names]
-
-
-def some(names: Iterable[Any], shown: int = 4) -> str:
-    """The first few of `names`, for a message."""
-    listed = [str(name) for name in names]
-    more = f" and {len(listed) - shown} more" if len(listed) > shown else ""
-    return ", ".join(listed[:shown]) + more
 
 
 def stack_repeats(gates: Columns) -> Columns:
@@ -105,7 +91,7 @@ def stack_repeats(gates: Columns) -> Columns:
     """
     times, first, gate = np.unique(gates["time"], return_index=True, return_inverse=True)
 
-    def total(terms: Any) -> NDArray[Any]:
+    def total(terms: np.ndarray | float) -> np.ndarray:
         return np.bincount(gate, np.where(counted, terms, 0.0), times.size)
 
     known = ~np.isnan(gates["value"])
@@ -125,20 +111,16 @@ def stack_repeats(gates: Columns) -> Columns:
     }  # fmt: skip
 
 
-def concatenated(tables: Sequence[dict[str, Any]], key: str) -> Columns:
+def concatenated(tables: Sequence[Entries], key: str) -> Columns:
     """Stack tables of columns, as long as their column `key`; gaps are NaN, zero or empty."""
-    fill: dict[str, Any] = dict.fromkeys((*GATE_TEXT, *STATION_TEXT, "stem"), "")
+    fill: Entries = dict.fromkeys((*GATE_TEXT, *STATION_TEXT, "stem"), "")
     kinds = dict.fromkeys(fill, object)
     fill |= {"component": "z", "width": 0.0, "area_power": 0, "sounding": 0}
-    return {
-        name: np.concatenate(
-            [
-                np.broadcast_to(
-                    np.asarray(table.get(name, fill.get(name, np.nan)), dtype=kinds.get(name)),
-                    len(table[key]),
-                )
-                for table in tables
-            ]
-        )
-        for name in dict.fromkeys(name for table in tables for name in table)
-    }
+    fill |= dict.fromkeys(("placeholder", "needs_loop_position", "reviewed"), False)
+
+    def column(table: Entries, name: str) -> np.ndarray:
+        entries = np.asarray(table.get(name, fill.get(name, np.nan)), dtype=kinds.get(name))
+        return np.broadcast_to(entries, len(table[key]))
+
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {name: np.concatenate([column(table, name) for table in tables]) for name in names}

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._utils import limits
+from .._utils.text import some
 from .._utils.types import Indices, Texts
 from ..errors import InputError
 from .file_contents import (
@@ -18,7 +19,6 @@ from .file_contents import (
     concatenated,
     first_rows,
     group_rows,
-    some,
 )
 
 
@@ -33,7 +33,7 @@ class Merged(NamedTuple):
 
 
 def merge(readings: Sequence[Reading], notes: list[Assumption]) -> Merged:
-    """Stack `readings`, whose channels are renamed in place where their names clash."""
+    """Stack `readings`, whose stations are numbered on, and channels renamed, in place."""
     names: dict[tuple[str, str], str] = {}
     systems: dict[str, Parts] = {}
     sources = {}
@@ -52,30 +52,11 @@ def merge(readings: Sequence[Reading], notes: list[Assumption]) -> Merged:
             reading.gates["channel"] = np.array([renamed[name] for name in old], object)[codes]
             reading.systems = {renamed[name]: parts for name, parts in reading.systems.items()}
 
-    stations = concatenated(
-        [
-            {
-                **item.stations,
-                "stem": item.stem,
-                "placeholder": item.placeholder,
-                "needs_loop_position": item.needs_loop_position,
-            }
-            for item in readings
-        ],
-        "station",
-    )
     starts = np.cumsum([0, *(len(item.stations["station"]) for item in readings)])
-    gates = concatenated(
-        [
-            {
-                **item.gates,
-                "sounding": item.gates.get("sounding", 0) + start,
-                "reviewed": item.reviewed,
-            }
-            for item, start in zip(readings, starts, strict=False)
-        ],
-        "time",
-    )
+    for item, start in zip(readings, starts, strict=False):
+        item.gates["sounding"] = item.gates.get("sounding", 0) + start
+    stations = concatenated([item.stations for item in readings], "station")
+    gates = concatenated([item.gates for item in readings], "time")
     if len(readings) > 1:
         same = _same_stations(readings, stations, starts)
         gates["sounding"] = same[gates["sounding"]]
@@ -88,10 +69,10 @@ def merge(readings: Sequence[Reading], notes: list[Assumption]) -> Merged:
     return Merged(stations, gates, systems, sources, next(iter(references), None))
 
 
-def _same_stations(readings: Sequence[Reading], stations: Columns, starts: Any) -> Indices:
+def _same_stations(readings: Sequence[Reading], stations: Columns, starts: Indices) -> Indices:
     """Number the stations, alike where files hold different channels of one sounding."""
     same = np.arange(starts[-1])
-    seen: dict[tuple[Any, ...], tuple[int, set[tuple[str, str]]]] = {}
+    seen: dict[tuple[str, ...], tuple[int, set[tuple[str, str]]]] = {}
     for reading, start, stop in zip(readings, starts, starts[1:], strict=False):
         if not reading.joins_by:
             continue
@@ -108,7 +89,7 @@ def _same_stations(readings: Sequence[Reading], stations: Columns, starts: Any) 
 
 def _drop_placeholders(stations: Columns, notes: list[Assumption]) -> None:
     """A default such as (0, 0) is a position only as the origin of a local grid."""
-    doubtful = stations.pop("placeholder").astype(bool)
+    doubtful = stations.pop("placeholder", np.array(False))
     if not doubtful.any():
         return
     others = np.hypot(stations["x"], stations["y"])[~doubtful]
@@ -123,7 +104,7 @@ def _drop_placeholders(stations: Columns, notes: list[Assumption]) -> None:
     )
 
 
-def distinct_names(names: Texts, lines: Any, stems: Texts | None = None) -> Texts:
+def distinct_names(names: Texts, lines: Texts | str, stems: Texts | None = None) -> Texts:
     """Station names that are unique on each line: ``file:name`` or ``name (2)`` for repeats."""
     lines = np.broadcast_to(np.asarray(lines, dtype=object), names.shape)
     group = group_rows(names, lines)

@@ -2,31 +2,31 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._utils import checks
+from .._utils.text import some
 from .._utils.types import PathLike
 from ..errors import DataWarning, InputError
 from ..processing import culling
+from ..processing.plausibility import doubts
 from ..survey.geometry import layout
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
 from ..survey.system import System, system_from_dict
 from .coordinates import place_stations, project
 from .detection import as_paths, read_sources
-from .file_contents import Assumption, Reading, some
+from .file_contents import Assumption, Entries, Reading
 from .merge import Merged, distinct_names, merge
-from .plausibility import doubts
-from .system_file import SystemFile, load_system
+from .systems.system_file import SystemFile, load_system
 from .text_file import located
 
 
 def read(
     paths: PathLike | Sequence[PathLike],
     *,
-    system: PathLike | Sequence[PathLike] | System | Mapping[str, Any] | None = None,
+    system: PathLike | Sequence[PathLike] | System | Mapping[str, object] | None = None,
     coordinates: PathLike | None = None,
     time_range: Sequence[float] | None = None,
     error_floor: float | None = None,
@@ -75,20 +75,20 @@ def read(
     rules = culling.chosen_rules(cull, keep, min_snr)
     paths = as_paths(paths)
     user = load_system(system)
-    if coordinates is not None:
-        (coordinates,) = as_paths([coordinates])
+    places = None if coordinates is None else as_paths([coordinates])[0]
     notes = [Assumption(text) for text in user.assumptions]
-    readings = read_sources(paths, user, coordinates, notes)
+    readings = read_sources(paths, user, places, notes)
     merged = merge(readings, notes)
     notes += _unsettled(readings, user)
     systems = _systems(merged, user, notes)
     crs = user.crs or merged.crs
-    if coordinates is not None and place_stations(merged.stations, coordinates, user, notes):
+    if places and place_stations(merged.stations, places, user, notes):
         crs = user.crs
         notes = [note for note in notes if "coordinates" not in note.settled_by]
     with located(some(paths, 2)):
         crs = project(merged.stations, crs, notes)
-        reviewed = merged.gates.pop("reviewed")[np.argsort(merged.gates["sounding"], kind="stable")]
+        reviewed = merged.gates.pop("reviewed", np.zeros(merged.gates["time"].size, dtype=bool))
+        reviewed = reviewed[np.argsort(merged.gates["sounding"], kind="stable")]
         soundings = Soundings(
             systems, **_arrays(merged, systems, user, notes), error_floor=floor, crs=crs
         )
@@ -97,7 +97,7 @@ def read(
         soundings = culling.cull(soundings, rules, min_snr, reviewed=reviewed)
         if time_range is not None:
             soundings = soundings.within(time_range)
-        notes += doubts(soundings)
+        notes += [Assumption(text, warn=True) for text in doubts(soundings)]
     for text in dict.fromkeys(note.text for note in notes if note.warn):
         warnings.warn(text, DataWarning, stacklevel=2)
     soundings.assumptions = tuple(dict.fromkeys(note.text for note in notes))
@@ -146,7 +146,7 @@ def _systems(merged: Merged, user: SystemFile, notes: list[Assumption]) -> dict[
 
 def _arrays(
     merged: Merged, systems: dict[str, System], user: SystemFile, notes: list[Assumption]
-) -> dict[str, Any]:
+) -> Entries:
     """The stations and gates as `Soundings` takes them."""
     stations, gates = dict(merged.stations), dict(merged.gates)
     codes, channels = pd.factorize(gates["channel"])
@@ -164,8 +164,8 @@ def _arrays(
     names = distinct_names(stations["station"], stations.get("line", ""), stations.pop("stem"))
     if (repeats := names != stations["station"]).any():
         notes.append(Assumption(f"Repeated names are separate soundings: {some(names[repeats])}."))
-    unplaced = stations.pop("needs_loop_position") & np.isnan(stations.get("loop_x", np.nan))
-    if unplaced.any() and not all(user.names_key(name, ["receiver.offset"]) for name in systems):
+    unplaced = stations.pop("needs_loop_position", False) & np.isnan(stations.get("loop_x", np.nan))
+    if np.any(unplaced) and not all(user.names_key(name, ["receiver.offset"]) for name in systems):
         text = (
             "This is a fixed-loop survey, but the loops' positions are not known: each receiver "
             "is taken to be at the centre. Give loop_x and loop_y with --coordinates."

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import os
 import re
 import stat
 import warnings
@@ -15,6 +14,7 @@ from functools import cached_property
 from pathlib import Path
 
 from .._utils import limits
+from .._utils.types import PathLike
 from ..errors import InputError
 
 HEAD_LINES = 500  # how far down a header is looked for
@@ -27,7 +27,16 @@ _MARKS = (
 _CODE_PAGES = ["cp1251", "cp1250", "cp1252", "cp932", "cp949", "big5", "gb18030"]
 
 
-class NotDataError(InputError):
+class FileError(InputError):
+    """A fault of a file, perhaps in a known line and column."""
+
+    def __init__(self, cause: str, line: int = 0, column: str | None = None) -> None:
+        place = f"line {line}" + ("" if column is None else f", column {column!r}")
+        super().__init__(f"{place}: {cause}" if line else cause)
+        self.line = line
+
+
+class NotDataError(FileError):
     """A file that holds no soundings; in a folder it is passed over."""
 
 
@@ -37,9 +46,17 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = str(error)
-        joint = ", " if re.match(r"line \d", message) else ": "
-        raise type(error)(f"{place}{joint}{message}") from None
+        joint = ", " if isinstance(error, FileError) and error.line else ": "
+        raise type(error)(f"{place}{joint}{error}") from None
+
+
+@contextmanager
+def at_line(line: int, column: str | None = None) -> Iterator[None]:
+    """Give any input error raised inside its line, and perhaps its column."""
+    try:
+        yield
+    except InputError as error:
+        raise FileError(str(error), line, column) from None
 
 
 @dataclass(frozen=True)
@@ -89,7 +106,7 @@ def open_documents(path: Path, encoding: str | None = None) -> list[Document]:
         return [Document(path, text, guessed_encoding=guessed)]
 
 
-def open_document(path: str | os.PathLike[str], encoding: str | None = None) -> Document:
+def open_document(path: PathLike, encoding: str | None = None) -> Document:
     """Read a text file, or the first sheet of a workbook."""
     return open_documents(Path(path), encoding)[0]
 
@@ -123,7 +140,7 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, str]:
         valid = len(mended.encode()) - len(mended.encode("ascii", "ignore"))
         if not encoding and valid >= 8 * (len(raw) - len(mended.encode())):
             line = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(f"line {line}: a damaged character in a UTF-8 file") from None
+            raise FileError("a damaged character in a UTF-8 file", line) from None
         if b"\0" in raw.rstrip(b"\0"):
             return raw.decode("latin-1"), ""
     name = encoding or _code_page(raw)

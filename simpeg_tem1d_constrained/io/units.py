@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._utils.types import Floats
 from ..errors import InputError
 
+Times = TypeVar("Times", float, Floats)
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "毫": "m", "微": "u", "纳": "n"}
 _METRES = {
@@ -51,13 +53,13 @@ def is_time(unit: str) -> bool:
     return bool(_TIME.fullmatch(plain(unit)))
 
 
-def to_seconds(times: Any, unit: str) -> Any:
+def to_seconds(times: Times, unit: str) -> Times:
     """`times` in s, as the very floats that they would be if typed in s."""
     if (factor := seconds(unit)) == 1:
         return times
     distinct, index = np.unique(times, return_inverse=True)
     scaled = np.array([float(f"{time * factor:.15g}") for time in distinct.tolist()])
-    return scaled[index] if np.ndim(times) else scaled.item()
+    return scaled[index] if isinstance(times, np.ndarray) else scaled.item()
 
 
 def metres(unit: str) -> float:

@@ -1,11 +1,12 @@
 """Where each station's loop and receiver are, once its own values override the system's."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._utils import limits
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..errors import InputError
 from .soundings import Soundings
 from .system import System
@@ -20,17 +21,17 @@ class Layout(NamedTuple):
     receiver_height: Floats  # m
 
 
-def rotated(points: Floats, degrees: Any) -> Floats:
+def rotated(points: Floats, degrees: ArrayLike) -> Floats:
     """Turn `points` (..., 2) anticlockwise about the origin."""
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     x, y = points[..., 0], points[..., 1]
     return np.stack([cos * x - sin * y, sin * x + cos * y], axis=-1)
 
 
-def layout(soundings: Soundings, system: System, stations: Any = slice(None)) -> Layout:
+def layout(soundings: Soundings, system: System, stations: Indices | slice = slice(None)) -> Layout:
     """The geometry of `system` at the chosen stations."""
 
-    def own(name: str, default: Any) -> Floats:
+    def own(name: str, default: float) -> Floats:
         values = getattr(soundings, name)[stations]
         return np.where(np.isnan(values), default, values)
 

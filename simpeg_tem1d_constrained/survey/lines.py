@@ -1,6 +1,7 @@
 """The order of stations along lines, which may be bent, unsorted or unlabelled."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, spatial
@@ -26,13 +27,13 @@ def find_lines(soundings: Soundings) -> list[Line]:
     return trace_lines(np.c_[soundings.x, soundings.y], soundings.line)
 
 
-def trace_lines(xy: Floats, labels: Any) -> list[Line]:
+def trace_lines(xy: Floats, labels: Iterable[str]) -> list[Line]:
     """Sort positions into lines: by label, or for the label ``""`` by their pattern.
 
     Stations without a position keep their order, in a line of their own for each label.
     """
     members: dict[tuple[str, bool], list[int]] = {}
-    known: Any = np.isfinite(xy).all(axis=1)
+    known = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
     for station, key in enumerate(zip(labels, known.tolist(), strict=True)):
         members.setdefault(key, []).append(station)
     lines = []
@@ -67,7 +68,7 @@ def triangulation_edges(places: Floats) -> Indices:
     return distinct_pairs(edges)
 
 
-def distinct_pairs(pairs: Any) -> Indices:
+def distinct_pairs(pairs: np.ndarray) -> Indices:
     """Each pair once, with the lower index first."""
     ordered = np.sort(pairs, axis=1).astype(np.int64)
     return np.stack(np.divmod(np.unique(ordered @ [2**32, 1]), 2**32), axis=1)
@@ -91,7 +92,7 @@ def _paths(places: Floats, split: bool) -> list[Indices]:
     return sorted(paths, key=min)
 
 
-def _without_rungs(tree: Any, places: Floats) -> Any:
+def _without_rungs(tree: sparse.coo_matrix, places: Floats) -> sparse.csr_matrix:
     """Cut the long links that cross at right angles from one line to the next."""
     nearest = spatial.KDTree(places).query(places, k=2)[1][:, 1]
     heading = (places[nearest] - places) @ [1, 1j]
@@ -101,7 +102,7 @@ def _without_rungs(tree: Any, places: Floats) -> Any:
     return sparse.csr_matrix((tree.data[keep], (tree.row[keep], tree.col[keep])), tree.shape)
 
 
-def _pieces(tree: Any, nodes: Indices) -> list[Indices]:
+def _pieces(tree: sparse.csr_matrix, nodes: Indices) -> list[Indices]:
     """The connected parts of `tree` among `nodes`."""
     if nodes.size == 0:
         return []
@@ -109,7 +110,7 @@ def _pieces(tree: Any, nodes: Indices) -> list[Indices]:
     return np.split(nodes[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1])
 
 
-def _trunk(tree: Any, places: Floats, split: bool) -> tuple[Indices, list[Indices]]:
+def _trunk(tree: sparse.csr_matrix, places: Floats, split: bool) -> tuple[Indices, list[Indices]]:
     """Nodes in order along the tree's longest path, and the long branches if they are `split`."""
     start = csgraph.dijkstra(tree, indices=0).argmax()
     from_start = csgraph.dijkstra(tree, indices=start)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._utils import checks, limits
 from .._utils.types import Floats, Indices, Mask, Texts
@@ -216,7 +216,7 @@ class Soundings:
             f"<Soundings: {len(self)} stations, {self.used.sum()} of {self.time.size} gates used>"
         )
 
-    def __getitem__(self, index: Any) -> Soundings:
+    def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Soundings:
         chosen = np.atleast_1d(np.arange(len(self))[index])
         starts = self.starts
         counts = np.diff(starts)[chosen]
@@ -317,7 +317,7 @@ class Soundings:
         return stock_survey(self)
 
 
-def _named_systems(systems: Any) -> dict[str, System]:
+def _named_systems(systems: object) -> dict[str, System]:
     named = {"": systems} if isinstance(systems, System) else systems
     if not (isinstance(named, Mapping) and named):
         raise InputError("systems must be a System, or a dictionary of them by channel name")
@@ -326,7 +326,7 @@ def _named_systems(systems: Any) -> dict[str, System]:
     return {str(name): item for name, item in named.items()}
 
 
-def _array(name: str, values: Any) -> NDArray[Any]:
+def _array(name: str, values: ArrayLike | None) -> np.ndarray:
     """A private copy: floats, or text as Python strings."""
     if name in STATION_TEXT + GATE_TEXT:
         array = np.array("" if values is None else values, dtype=object)
@@ -339,7 +339,7 @@ def _array(name: str, values: Any) -> NDArray[Any]:
         raise InputError(f"{name} must hold numbers: {error}") from None
 
 
-def _common_shape(arrays: dict[str, NDArray[Any]], shape: tuple[int, ...]) -> tuple[int, ...]:
+def _common_shape(arrays: dict[str, np.ndarray], shape: tuple[int, ...]) -> tuple[int, ...]:
     for name, array in arrays.items():
         pairs = zip(array.shape[::-1], shape[::-1], strict=False)
         if array.ndim > len(shape) or any(a != b and 1 not in (a, b) for a, b in pairs):
@@ -348,7 +348,7 @@ def _common_shape(arrays: dict[str, NDArray[Any]], shape: tuple[int, ...]) -> tu
     return shape
 
 
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+def _frozen(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
 
@@ -358,7 +358,7 @@ def _outside(labels: Texts, allowed: Sequence[str]) -> Mask:
     return labels == min(unknown) if unknown else np.zeros(1, dtype=bool)
 
 
-def _with_reason(reasons: Texts, mask: Any, reason: str) -> Texts:
+def _with_reason(reasons: Texts, mask: Mask, reason: str) -> Texts:
     changed = reasons.copy()
     changed[mask] = reason
     return changed

@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._utils import checks, limits
 from .._utils.types import Floats
 from ..errors import InputError
+from .frozen import store_checked
 from .waveform import Waveform
 
 _SMALLEST_LOOP = 1e-2  # m
@@ -39,7 +41,7 @@ class Loop:
 
     size: Any = None
     radius: float | None = None
-    vertices: Any = None
+    vertices: Sequence[Sequence[float]] | None = None
     height: float = 0.0
     rotation: float = 0.0
 
@@ -48,7 +50,7 @@ class Loop:
         if len(given) != 1:
             found = f"has {' and '.join(given)}" if given else "has none"
             raise InputError(f"the loop needs one of size, radius and vertices, but {found}")
-        clean: dict[str, Any] = {
+        clean: dict[str, object] = {
             "height": checks.number("loop.height", self.height, 0, limits.MAX_METRES),
             "rotation": checks.number("loop.rotation", self.rotation),
         }
@@ -62,7 +64,7 @@ class Loop:
             )
         else:
             clean["vertices"] = _polygon(self.vertices)
-        vars(self).update(clean)
+        store_checked(self, **clean)
 
     @property
     def corners(self) -> Floats | None:
@@ -74,16 +76,17 @@ class Loop:
     @property
     def area(self) -> float:
         """Area in m²."""
-        return np.pi * self.radius**2 if self.radius else signed_area(self.corners)
+        corners = self.corners
+        return np.pi * (self.radius or 0) ** 2 if corners is None else signed_area(corners)
 
 
-def signed_area(corners: Any) -> float:
+def signed_area(corners: ArrayLike) -> float:
     """Area of a polygon in m², positive when its corners run anticlockwise."""
-    x, y = (np.asarray(corners) - corners[0]).T
+    x, y = (np.asarray(corners) - np.asarray(corners)[0]).T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def _polygon(vertices: Any) -> tuple[tuple[float, ...], ...]:
+def _polygon(vertices: object) -> tuple[tuple[float, ...], ...]:
     """Distinct corners in anticlockwise order."""
     listed = checks.sequence("loop.vertices", vertices)
     limits.check_count("loop vertices", len(listed), limits.MAX_VERTICES)
@@ -114,12 +117,12 @@ class Filter:
     damping: float | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["cutoff"] = checks.number("filter cutoff", self.cutoff, 1.0, 1e12)
-        vars(self)["order"] = checks.whole("filter order", self.order, 1, 2)
+        store_checked(self, cutoff=checks.number("filter cutoff", self.cutoff, 1.0, 1e12))
+        store_checked(self, order=checks.whole("filter order", self.order, 1, 2))
         if self.damping is not None:
             if self.order == 1:
                 raise InputError("filter damping needs order = 2")
-            vars(self)["damping"] = checks.number("filter damping", self.damping, 0.05, 100.0)
+            store_checked(self, damping=checks.number("filter damping", self.damping, 0.05, 100.0))
 
     @property
     def poles(self) -> tuple[complex, ...]:
@@ -154,7 +157,7 @@ class Receiver:
     """
 
     coincident: bool = False
-    offset: Any = (0.0, 0.0)
+    offset: Sequence[float] = (0.0, 0.0)
     height: float = 0.0
     filters: Sequence[Filter] = ()
     time_shift: float = 0.0
@@ -164,7 +167,8 @@ class Receiver:
         if not isinstance(self.coincident, bool | np.bool_):
             raise InputError(f"receiver.coincident must be true or false, not {self.coincident!r}")
         filters = checks.sequence("receiver.filters", self.filters)
-        vars(self).update(
+        store_checked(
+            self,
             coincident=bool(self.coincident),
             offset=checks.numbers("receiver.offset", self.offset, limits.MAX_METRES, 2),
             height=checks.number("receiver.height", self.height, 0, limits.MAX_METRES),
@@ -205,35 +209,36 @@ class System:
     waveform: Waveform = field(default_factory=Waveform)
 
     def __post_init__(self) -> None:
-        for name, kind in _PARTS.items():
-            vars(self)[name] = _part(kind, getattr(self, name), name)
+        for name, kind in PARTS.items():
+            store_checked(self, **{name: _part(kind, getattr(self, name), name)})
 
 
-_PARTS = {"loop": Loop, "receiver": Receiver, "waveform": Waveform}
+Part = System | Loop | Receiver | Waveform | Filter
+PARTS = {"loop": Loop, "receiver": Receiver, "waveform": Waveform}
 
 
 def system_from_dict(table: Mapping[str, Any]) -> System:
     """Build a system from nested dictionaries; unknown keys are errors."""
-    _check_keys(table, list(_PARTS), "the system")
+    _check_keys(table, list(PARTS), "the system")
     if "loop" not in table:
         raise InputError("no loop is given; add [loop] with size, radius or vertices")
     return System(**table)
 
 
-def system_to_dict(part: Any) -> dict[str, Any]:
+def system_to_dict(part: Part) -> dict[str, Any]:
     """Nested dictionaries and lists of the values of a system that are not defaults."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, tuple):
             return [plain(item) for item in value]
-        return system_to_dict(value) if hasattr(value, "__dataclass_fields__") else value
+        return system_to_dict(value) if isinstance(value, Part) else value
 
     changed = (f.name for f in fields(part) if getattr(part, f.name) != f.default)
     table = {name: plain(getattr(part, name)) for name in changed}
     return {name: value for name, value in table.items() if value != {}}
 
 
-def _part(kind: Any, value: Any, name: str) -> Any:
+def _part(kind: type, value: object, name: str) -> object:
     if isinstance(value, kind):
         return value
     if not isinstance(value, Mapping):
@@ -244,7 +249,7 @@ def _part(kind: Any, value: Any, name: str) -> Any:
     return kind(**value)
 
 
-def _check_keys(table: Mapping[str, Any], known: list[str], name: str) -> None:
+def _check_keys(table: Mapping[str, object], known: list[str], name: str) -> None:
     for key in table:
         if key not in known:
             hint = f"; {key} goes under [units]" * (key in ("turns", "current", "receiver_area"))

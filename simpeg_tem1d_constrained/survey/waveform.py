@@ -8,6 +8,7 @@ import numpy as np
 from .._utils import checks, limits
 from .._utils.types import Floats
 from ..errors import InputError
+from .frozen import store_checked
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,9 +48,11 @@ class Waveform:
     def __post_init__(self) -> None:
         for name in ("ramp", "on_time", "ramp_on"):
             if (value := getattr(self, name)) is not None:
-                vars(self)[name] = checks.number(f"waveform.{name}", value, 0, limits.MAX_SECONDS)
+                seconds = checks.number(f"waveform.{name}", value, 0, limits.MAX_SECONDS)
+                store_checked(self, **{name: seconds})
         if self.frequency is not None:
-            vars(self)["frequency"] = checks.number("waveform.frequency", self.frequency, 1e-3, 1e6)
+            frequency = checks.number("waveform.frequency", self.frequency, 1e-3, 1e6)
+            store_checked(self, frequency=frequency)
         if self.times is None and self.currents is None:
             self._check_trapezoid()
         else:
@@ -93,7 +96,7 @@ class Waveform:
             raise InputError("waveform.times must not decrease")
         if len(set(currents)) < 2:
             raise InputError("waveform.currents never change, so they induce nothing")
-        vars(self).update(times=times, currents=currents)
+        store_checked(self, times=times, currents=currents)
 
     @property
     def nodes(self) -> tuple[Floats, Floats]:

@@ -1,17 +1,16 @@
 """AarhusInv ``.tem`` and ``.fwr`` files: one sounding with its whole system."""
 
 import re
-from typing import Any
 
 import numpy as np
 from scipy.constants import mu_0
 
 from ...errors import InputError
 from ...survey.system import Loop
-from ..file_contents import FRONT_GATE, Assumption, Parts, Reading
+from ..file_contents import FRONT_GATE, Assumption, Keys, Parts, Reading
 from ..number_parsing import NUMBER, number, numbers, with_decimal_points
-from ..text_file import Document, located
-from .gex import low_passes
+from ..systems.gex import low_passes
+from ..text_file import Document, FileError, at_line
 
 _RECTANGLE, _CIRCLES, _COINCIDENT, _POLYGONS = 7, (12, 13), 14, (72, 73)
 _DBDT, _LATE_TIME = 3, 4
@@ -32,13 +31,13 @@ class _Lines:
 
     def take(self, what: str, count: int) -> list[float]:
         if not self.left:
-            raise InputError(f"line {self.index}: the file ends before {what}")
+            raise FileError(f"the file ends before {what}", self.index)
         self.index, line = self.left.pop()
-        with located(f"line {self.index}"):
+        with at_line(self.index):
             return numbers(line, what, count)
 
     def refuse(self, cause: str) -> InputError:
-        return InputError(f"line {self.index}: {cause}")
+        return FileError(f"{cause}", self.index)
 
 
 def recognises(document: Document) -> bool:
@@ -60,7 +59,7 @@ def read(document: Document) -> list[Reading]:
     loop = _loop(lines, source)
     # The file has z down, so y changes its sign too.
     offset = [position[0] - transmitter[0], transmitter[1] - position[1]]
-    receiver: dict[str, Any] = {"coincident": True} if source == _COINCIDENT else {"offset": offset}
+    receiver: Keys = {"coincident": True} if source == _COINCIDENT else {"offset": offset}
     transform = lines.take("the data transforms", 3)[0]
     if transform not in (_DBDT, _LATE_TIME):
         raise lines.refuse(f"data transform {transform:g} is not read; 3 (dB/dt) and 4 are")
@@ -100,14 +99,14 @@ def read(document: Document) -> list[Reading]:
         "loop_height": max(0.0, -transmitter[2]),
         "receiver_height": max(0.0, -position[2]),
     }
-    with located("line 1"):
+    with at_line(1):
         for key, name in (("xutm", "x"), ("yutm", "y"), ("elevation", "elevation")):
             stations[name] = number(label.get(key, ""), key, missing=True)
     joins_by = ("line", "x", "y") if label.get("xutm") else ()
     return [Reading(stations, {**gates, "channel": channels}, systems, notes, joins_by=joins_by)]
 
 
-def _loop(lines: _Lines, source: float) -> dict[str, Any]:
+def _loop(lines: _Lines, source: float) -> Keys:
     if source == _RECTANGLE:
         return {"size": lines.take("the loop's sides", 2)[:2]}
     if source in (*_CIRCLES, _COINCIDENT):
@@ -119,14 +118,14 @@ def _loop(lines: _Lines, source: float) -> dict[str, Any]:
     return {"vertices": [[corner[0], 0.0 - corner[1]] for corner in corners]}
 
 
-def _waveforms(lines: _Lines) -> tuple[float, dict[float, dict[str, Any]]]:
+def _waveforms(lines: _Lines) -> tuple[float, dict[float, Keys]]:
     """The waveform type, and the waveforms by their numbers."""
     kind, count = [*lines.take("the waveform type", 1), 1][:2]
     if kind in (_FIELD, _STEP):
         return kind, {1: {}}
     if kind != _PIECEWISE:
         raise lines.refuse(f"waveform type {kind:g} is not read; 0, 1 and 3 are")
-    waveforms: dict[float, dict[str, Any]] = {}
+    waveforms: dict[float, Keys] = {}
     for index in range(1, int(count) + 1):
         segments, *values = lines.take("a waveform", 5)
         if len(values) != 4 * segments:
@@ -142,11 +141,11 @@ def _waveforms(lines: _Lines) -> tuple[float, dict[float, dict[str, Any]]]:
     return kind, waveforms
 
 
-def _filters(lines: _Lines, notes: list[Assumption]) -> dict[float, list[dict[str, Any]]]:
+def _filters(lines: _Lines, notes: list[Assumption]) -> dict[float, list[Keys]]:
     """The low-pass filters by their numbers; number 0 has none."""
     count, front_gate = [*lines.take("the number of filters", 1), 0][:2]
 
-    def pair() -> list[dict[str, Any]]:
+    def pair() -> list[Keys]:
         stages, *values = lines.take("a low-pass filter", 1)
         if len(values) < 2 * stages:
             raise lines.refuse(f"{stages:g} filters need an order and a frequency each")
@@ -155,7 +154,7 @@ def _filters(lines: _Lines, notes: list[Assumption]) -> dict[float, list[dict[st
         values = values[: 2 * max(int(stages), 0)]
         return low_passes(zip(values[::2], values[1::2], strict=True))
 
-    filters: dict[float, Any] = {index: pair() for index in range(1, int(count) + 1)}
+    filters: dict[float, list[Keys]] = {index: pair() for index in range(1, int(count) + 1)}
     if front_gate:
         lines.take("the front gate's time", 1)
         after = pair()
@@ -164,6 +163,6 @@ def _filters(lines: _Lines, notes: list[Assumption]) -> dict[float, list[dict[st
     return {0: [], **filters}
 
 
-def _from_late_time(time: float, resistivity: float, loop: dict[str, Any]) -> float:
+def _from_late_time(time: float, resistivity: float, loop: Keys) -> float:
     size = mu_0 * Loop(**loop).area / 20 * (mu_0 / np.pi / abs(resistivity)) ** 1.5 * time**-2.5
     return float(np.copysign(size, resistivity))

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...processing.culling import BLANK, SATURATED
 from ..file_contents import CLOCK_KEYS, RAMP_KEYS, Assumption, Parts, Reading
 from ..number_parsing import NUMBER, number
-from ..text_file import Document, located
+from ..text_file import Document, FileError, at_line
 from ..units import to_seconds
 
 _START = re.compile(r'^[\s"]*TEM-?FAST\s*48', re.I | re.M)
@@ -45,20 +45,16 @@ def read(document: Document) -> list[Reading]:
     """Read each block as one sounding."""
     lines = document.lines
     starts = [i for i, line in enumerate(lines) if _START.match(line)] or [0]
-    blocks = zip(starts, [*starts[1:], len(lines)], strict=True)
+    blocks = list(zip(starts, [*starts[1:], len(lines)], strict=True))
     # A title above the first block may name the instrument too.
-    blocks_with_data = [b for b in blocks if b[0] != starts[0] or _has_loop(lines[slice(*b)])]
-    return [_block(document, *block) for block in blocks_with_data]
-
-
-def _has_loop(lines: list[str]) -> bool:
-    return any("T-LOOP" in line.upper() for line in lines)
+    titled = "T-LOOP" not in "".join(lines[slice(*blocks[0])]).upper()
+    return [_block(document, *block) for block in blocks[titled:]]
 
 
 def _block(document: Document, start: int, stop: int) -> Reading:
     lines = document.lines
     titles = (i for i in range(start, stop) if re.match(r'[\s"]*channel\b', lines[i], re.I))
-    with located(f"line {start + 1}"):
+    with at_line(start + 1):
         if (title := next(titles, None)) is None:
             raise InputError("this sounding has no line of column names (Channel, Time, ...)")
         header = "\n".join(lines[start:title])
@@ -71,7 +67,7 @@ def _block(document: Document, start: int, stop: int) -> Reading:
         x, y, z = (_field(header, rf"(?:Location:|\b){axis}\s*=", axis, 0.0) for axis in "xyz")
     rows = [_row(lines[i], i) for i in range(title + 1, stop) if lines[i].strip(' \t;,"')]
     if not rows:
-        raise InputError(f"line {title + 1}: this sounding has no gates")
+        raise FileError("this sounding has no gates", title + 1)
     time, value, error = np.array(rows).T
     # A coincident loop's area is divided out later, so that a corrected size corrects the values.
     coincident = transmitter == receiver
@@ -90,8 +86,8 @@ def _block(document: Document, start: int, stop: int) -> Reading:
     if not coincident:
         text = "R-LOOP differs from T-LOOP: it is a small receiver at the centre, of TURN turns."
         notes.append(Assumption(text, ("receiver.offset", "receiver.coincident")))
-    stations = {"station": [station], "x": x, "y": y, "elevation": z}
-    return Reading(stations, gates, {channel: parts}, notes, placeholder=x == y == 0)
+    stations = {"station": [station], "x": x, "y": y, "elevation": z, "placeholder": x == y == 0}
+    return Reading(stations, gates, {channel: parts}, notes)
 
 
 def _reasons(time: Floats, value: Floats, error: Floats, dead_time: float, parts: Parts) -> Texts:
@@ -139,7 +135,7 @@ def _row(line: str, index: int) -> tuple[float, ...]:
     cells = line.replace(";", " ").replace('"', " ").split()
     if len(cells) < 4 or any(cell.endswith(",") for cell in cells):
         cells = line.replace(",", " ").split()  # commas part the cells, not the decimals
-    with located(f"line {index + 1}"):
+    with at_line(index + 1):
         if len(cells) < 5:
             raise InputError("a gate needs five numbers: Channel, Time, E/I, Err and Res")
         time, value, error = (

@@ -1,7 +1,6 @@
 """Universal Sounding Format, as terraTEM, WalkTEM and sTEM write it."""
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,16 @@ from ..file_contents import (
     RAMP_KEYS,
     Assumption,
     Columns,
+    Entries,
+    Keys,
     Parts,
     Reading,
     concatenated,
     stack_repeats,
 )
 from ..number_parsing import has_decimal_commas, with_decimal_points, words
-from ..text_file import Document, located
-from .gex import low_passes
+from ..systems.gex import low_passes
+from ..text_file import Document, FileError, at_line
 from .usf_sweeps import Sweep, parse_sweeps, sweep_columns
 
 # WalkTEM's turn-off in s in a 40 m square, below and above 3 A.
@@ -42,9 +43,10 @@ def read(document: Document) -> list[Reading]:
     if has_decimal_commas(document.text):
         for sweep in (sweeps[0] for sweeps in soundings):
             if len(words(sweep.keys.get("LOOP_SIZE", ""))) == 1:
-                raise InputError(
-                    f"line {sweep.line}: with decimal commas LOOP_SIZE is ambiguous; put a "
-                    "semicolon between its two sides"
+                raise FileError(
+                    "with decimal commas LOOP_SIZE is ambiguous; put a "
+                    "semicolon between its two sides",
+                    sweep.line,
                 )
     return [_sounding(sweeps, document) for sweeps in soundings]
 
@@ -54,7 +56,7 @@ def _sounding(sweeps: list[Sweep], document: Document) -> Reading:
     groups: dict[tuple[str, str], list[tuple[Parts, Columns, Sweep]]] = {}
     for sweep in sweeps:
         table = sweep_columns(sweep)
-        with located(f"line {sweep.line}"):
+        with at_line(sweep.line):
             if sweep.number("SWEEP_IS_NOISE"):
                 notes.append(Assumption("Noise sweeps are left out."))
                 continue
@@ -70,7 +72,7 @@ def _sounding(sweeps: list[Sweep], document: Document) -> Reading:
             gates = _normalised(sweep, table, parts, notes)
         groups.setdefault((name, repr(setup)), []).append((parts, gates, sweep))
     if not groups:
-        raise InputError(f"line {sweeps[0].line}: this sounding has only noise sweeps")
+        raise FileError("this sounding has only noise sweeps", sweeps[0].line)
 
     systems: dict[str, Parts] = {}
     stacks = []
@@ -82,22 +84,16 @@ def _sounding(sweeps: list[Sweep], document: Document) -> Reading:
             notes.append(
                 Assumption("Repeated sweeps are averaged; their scatter gives the errors.")
             )
-        with located(f"line {sweep.line}"):
+        with at_line(sweep.line):
             front_gate = sweep.number("RX_FRONTGATE")
         if front_gate > 0:
             early = (stack["time"] < front_gate) & (stack["reason"] == "")
             stack["reason"][early] = _BEFORE_FRONT_GATE
             notes.append(FRONT_GATE)
         stacks.append({**stack, "channel": name, "area_power": first["area_power"]})
-    with located(f"line {sweeps[0].line}"):
-        stations, crs, placeholder = _station(sweeps[0], document)
-    reading = Reading(stations, concatenated(stacks, "time"), systems, notes, crs)
-    reading.placeholder = placeholder
-    keys = sweeps[0].keys
-    reading.needs_loop_position = (
-        "FIXED" in keys.get("ARRAY", "").upper() and "COIL_LOCATION" not in keys
-    )
-    return reading
+    with at_line(sweeps[0].line):
+        stations, crs = _station(sweeps[0], document)
+    return Reading(stations, concatenated(stacks, "time"), systems, notes, crs)
 
 
 def _system(sweep: Sweep, notes: list[Assumption]) -> Parts:
@@ -125,9 +121,9 @@ def _system(sweep: Sweep, notes: list[Assumption]) -> Parts:
     return parts
 
 
-def _waveform(sweep: Sweep, sides: list[float], notes: list[Assumption]) -> dict[str, Any]:
+def _waveform(sweep: Sweep, sides: list[float], notes: list[Assumption]) -> Keys:
     frequency, on_time = sweep.number("FREQUENCY"), abs(sweep.number("TX_TURNONTIME"))
-    waveform: dict[str, Any] = {"frequency": frequency} if frequency > 0 else {}
+    waveform: Keys = {"frequency": frequency} if frequency > 0 else {}
     if measured := sweep.numbers("TX_RAMP", 4):
         times, currents = measured[::2], measured[1::2]
         peak = max(currents, key=abs) or 1.0
@@ -207,19 +203,21 @@ def _needed(sweep: Sweep, key: str, unit: str) -> float:
     return value
 
 
-def _station(sweep: Sweep, document: Document) -> tuple[dict[str, Any], str | None, bool]:
-    """The station's columns, their coordinate system, and whether the position is a default."""
+def _station(sweep: Sweep, document: Document) -> tuple[Entries, str | None]:
+    """The station's columns, and their coordinate system."""
     name = sweep.keys.get("SOUNDING_NAME") or sweep.keys.get("SOUNDING_NUMBER")
     name = re.sub(r"^(\d+)\.0+$", r"\1", name or document.path.stem)
     profile = sweep.keys.get("PROFILE", "")
     unnamed = ("PROFILE_NAME", sweep.keys.get("SOUNDING_GROUP_NAME", "").upper())
-    station = {"station": [name], "line": "" if profile.upper() in unnamed else profile}
+    station: Entries = {"station": [name], "line": "" if profile.upper() in unnamed else profile}
+    fixed = "FIXED" in sweep.keys.get("ARRAY", "").upper()
+    station["needs_loop_position"] = fixed and "COIL_LOCATION" not in sweep.keys
     if not (location := sweep.numbers("LOCATION", 2)):
-        return station, None, False
+        return station, None
     code = int(sweep.number("EPSG"))
     metre = 1.0 if code > 0 else units.metres(sweep.keys.get("LENGTH_UNITS") or "m")
     x, y, z = (value * metre for value in [*location, np.nan][:3])
     placeholder = (x, y) == (0, 0) or (x == 1 and y in (1, sweep.number("SOUNDING_NUMBER")))
     placeholder = placeholder or (x == 1 and f"{y:g}" == name)
     crs = f"EPSG:{code}" if code > 0 and not placeholder else None
-    return {**station, "x": x, "y": y, "elevation": z}, crs, placeholder
+    return {**station, "x": x, "y": y, "elevation": z, "placeholder": placeholder}, crs

@@ -10,7 +10,7 @@ from ..._utils import limits
 from ...errors import InputError
 from ..file_contents import Columns
 from ..number_parsing import number, numbers, words
-from ..text_file import located
+from ..text_file import FileError, at_line
 
 _KEY = re.compile(r"(/+)\s*(\w+)\s*(?:[:=](.*))?")
 _SOUNDING_KEYS = ("ARRAY", "SOUNDING_NAME", "SOUNDING_NUMBER", "LOCATION", "SWEEPS")
@@ -71,21 +71,21 @@ def parse_sweeps(lines: list[str]) -> list[list[Sweep]]:
         elif sweep:
             sweep.rows.append((index, line))
         elif started and re.match(r"[-+.\d]", line):
-            raise InputError(f"line {index}: numbers come before a line of column names")
+            raise FileError("numbers come before a line of column names", index)
     if soundings and ("SWEEP_NUMBER" in pending or not soundings[-1]):
-        raise InputError(f"line {start}: this sweep has no gates; is the file cut short?")
+        raise FileError("this sweep has no gates; is the file cut short?", start)
     return [sweeps for sweeps in soundings if sweeps]
 
 
 def sweep_columns(sweep: Sweep) -> Columns:
     """The sweep's columns by name."""
     dummy = sweep.keys.get("DUMMY", "dummy").lower()
-    with located(f"line {sweep.line}"):
+    with at_line(sweep.line):
         limits.check_count("gates in a sweep", len(sweep.rows), limits.MAX_GATES)
     rows = []
     for index, line in sweep.rows:
         cells = words(line)
-        with located(f"line {index}"):
+        with at_line(index):
             if len(cells) != len(sweep.names):
                 raise InputError(f"{len(cells)} numbers under {len(sweep.names)} column names")
             rows.append(
@@ -94,7 +94,7 @@ def sweep_columns(sweep: Sweep) -> Columns:
                     for cell, name in zip(cells, sweep.names, strict=True)
                 ]
             )
-    with located(f"line {sweep.line}"):
+    with at_line(sweep.line):
         if not rows:
             raise InputError("this sweep has no gates")
         if "VOLTAGE" not in sweep.names or "TIME" not in sweep.names:
@@ -105,5 +105,5 @@ def sweep_columns(sweep: Sweep) -> Columns:
     table = dict(zip(sweep.names, values.T, strict=True))
     for name in {"ERROR_BAR", "ST_DEV"} & set(table):
         if (negative := table[name] < 0).any():
-            raise InputError(f"line {sweep.rows[negative.argmax()][0]}: the error is negative")
+            raise FileError("the error is negative", sweep.rows[negative.argmax()][0])
     return {name: column[~np.isnan(table["TIME"])] for name, column in table.items()}

@@ -1,9 +1,10 @@
 """Aarhus Workbench XYZ exports: inversion data (``_dat``), and averaged or raw data."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._utils.types import Floats, Indices, Mask, Texts
 from ...errors import InputError
@@ -11,6 +12,7 @@ from .. import units
 from ..file_contents import (
     FRONT_GATE,
     Assumption,
+    Entries,
     Parts,
     Reading,
     concatenated,
@@ -18,9 +20,9 @@ from ..file_contents import (
     group_rows,
 )
 from ..number_parsing import number, numbers, words
+from ..systems.gex import Channel, Geometry
 from ..tables.cells import BLANKS, Header, Table
-from ..text_file import Document, NotDataError, located
-from .gex import Channel, Geometry
+from ..text_file import Document, FileError, NotDataError, at_line
 
 _TEXT = ("LINE_NO", "LINE", "RECORD", "DATE", "TIME")
 _TITLES = re.compile(r"\b(DATA_1|DBDT_Ch\d+GT1|RHO_(I_)?1)\b", re.I)
@@ -53,7 +55,7 @@ class _Export:
             raise NotDataError("this Workbench export holds models; give the _dat export")
         separator = next((mark for mark in ";," if mark in title), BLANKS)
         text = [column for column, name in enumerate(self.names) if name in _TEXT]
-        self.table = Table(document, Header(index, separator, self.names), text)
+        self.table = Table(document, Header(index + 1, separator, self.names), text)
         self.dummy = number(self.value("DUMMY") or "9999", "DUMMY", missing=True)
 
     def value(self, key: str) -> str:
@@ -114,13 +116,14 @@ def read(
     systems: dict[str, Parts] = {}
     tables = []
     for index, block in blocks.items():
-        gates: dict[str, Any] = {
+        gates: Entries = {
             "sounding": sounding[block.row],
             "time": block.time,
             "value": block.value * unit.factor,
             "error": np.abs(block.value) * unit.factor * block.relative_error,
             "area_power": int(unit.per_loop_area),
             "channel": str(index),
+            "reviewed": processed,
         }
         systems[str(index)] = {}
         if geometry:
@@ -135,9 +138,7 @@ def read(
         notes.append(Assumption("The frame heads along +x, which does not matter to z data in 1D."))
     code = re.search(r"epsg:\s*([1-9]\d*)", export.value("COORDINATE SYSTEM"), re.I)
     crs = f"EPSG:{code[1]}" if code else None
-    return [
-        Reading(stations, concatenated(tables, "time"), systems, notes, crs, reviewed=processed)
-    ]
+    return [Reading(stations, concatenated(tables, "time"), systems, notes, crs)]
 
 
 def _unit_name(export: _Export, notes: list[Assumption]) -> str:
@@ -151,7 +152,7 @@ def _blocks(export: _Export, processed: bool) -> dict[int, _Block]:
     """The gates that have values, by channel number."""
     blocks = {}
     for line, text in export.keys.get("GATE TIMES", ()):
-        with located(f"line {line}"):
+        with at_line(line):
             labelled = re.match(r"Gates for channel\s*(\d{1,9})\s*:(.*)", text, re.I)
             if not labelled and not (processed and re.match(r"[-+.\d]", text)):
                 continue
@@ -185,13 +186,14 @@ def _blocks(export: _Export, processed: bool) -> dict[int, _Block]:
 def _check_rising(times: Floats, gates: Indices, line: int) -> None:
     if (falls := np.diff(times[gates]) <= 0).any():
         before, after = gates[falls.argmax() :][:2]
-        raise InputError(
-            f"line {line}: the gate times do not rise (gate {before + 1} is at {times[before]:g} s "
-            f"and gate {after + 1} at {times[after]:g} s), so the header is damaged; export again"
+        raise FileError(
+            f"the gate times do not rise (gate {before + 1} is at {times[before]:g} s "
+            f"and gate {after + 1} at {times[after]:g} s), so the header is damaged; export again",
+            line,
         )
 
 
-def _stations(export: _Export) -> tuple[dict[str, Any], Indices]:
+def _stations(export: _Export) -> tuple[Entries, Indices]:
     """The stations, and the station of each row; the moments of one record share a station."""
     line, record = export.text("LINE_NO", "LINE"), export.text("RECORD")
     x, y = export.numbers("UTMX", "X"), export.numbers("UTMY", "Y")
@@ -201,10 +203,7 @@ def _stations(export: _Export) -> tuple[dict[str, Any], Indices]:
         sounding = group_rows(line, x, y, export.text("DATE"), export.text("TIME"))
     # A second row of the same channel is another sounding.
     channel = group_rows(sounding, export.numbers("SEGMENT", "SEGMENTS", "CHANNEL_NO"))
-    order = np.argsort(channel, kind="stable")
-    repeat = np.empty_like(order)
-    repeat[order] = np.arange(order.size) - np.searchsorted(channel[order], channel[order])
-    sounding = group_rows(sounding, repeat)
+    sounding = group_rows(sounding, pd.Series(channel).groupby(channel).cumcount().to_numpy())
     first = first_rows(sounding)
     names = record[first] if "RECORD" in export.names else np.arange(1, first.size + 1).astype(str)
     stations = {"station": names, "line": line[first], "x": x[first], "y": y[first]}
@@ -212,10 +211,10 @@ def _stations(export: _Export) -> tuple[dict[str, Any], Indices]:
 
 
 def _add_heights(
-    stations: dict[str, Any],
+    stations: Entries,
     export: _Export,
     first: Indices,
-    parts: dict[str, Any],
+    parts: Parts,
     notes: list[Assumption],
 ) -> None:
     """Airborne frames: the GEX file's heights count from the frame's altitude."""
@@ -232,8 +231,8 @@ def _add_heights(
 
 
 def _apply(
-    channel: Channel, gates: dict[str, Any], processed: bool, name: str, notes: list[Assumption]
-) -> dict[str, Any]:
+    channel: Channel, gates: Entries, processed: bool, name: str, notes: list[Assumption]
+) -> Parts:
     """Give `gates` the widths and flags of a GEX channel, and return its system."""
     parts = {part: dict(table) for part, table in channel.parts.items()}
     gates["channel"], gates["component"] = channel.name, channel.component

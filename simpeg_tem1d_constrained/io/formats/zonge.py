@@ -1,7 +1,6 @@
 """Zonge's legacy AVG files from TEMAVG, with the units of the ``.mde`` beside them."""
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,10 @@ from ..file_contents import (
     stack_repeats,
 )
 from ..number_parsing import NUMBER, number
-from ..text_file import Document, located, open_document
+from ..text_file import Document, at_line, open_document
 
+_Group = tuple[float, str]  # station and transmitter, or repetition rate and component
+_Gate = tuple[float, float, float, bool]  # time, value, error, and whether it is kept
 _KEY = re.compile(r"\s*\$\s*(?:TEM\s*:)?\s*([\w.]+)\s*=(.*)", re.I)
 _NEEDED = ("station", "time", "magnitude")
 _KEEP = 2  # in the skp column
@@ -38,9 +39,8 @@ def read(document: Document) -> list[Reading]:
     if "unit.time" not in keys or "unit.dbdt" not in keys:
         notes.append(Assumption("No .mde file names the units: they are ms and µV/A."))
     names: list[str] = []
-    # Rows by station and transmitter, then by repetition rate and component.
-    stations: dict[tuple[float, str], dict[tuple[float, str], list[Any]]] = {}
-    headers: dict[tuple[float, str], dict[str, str]] = {}
+    stations: dict[_Group, dict[_Group, list[_Gate]]] = {}
+    headers: dict[_Group, dict[str, str]] = {}
     for index, line in enumerate(document.lines, 1):
         cells = re.sub(r"(?<=\d)-(?=[\d.])", " -", line).split()  # full columns run together
         if found := _KEY.match(line):
@@ -50,7 +50,7 @@ def read(document: Document) -> list[Reading]:
         elif set(_NEEDED) <= {cell.lower() for cell in cells}:
             names = [cell.lower() for cell in cells]
         elif names:
-            with located(f"line {index}"):
+            with at_line(index):
                 place, channel, gate = _row(cells, names)
             stations.setdefault(place, {}).setdefault(channel, []).append(gate)
             headers.setdefault(place, keys)
@@ -70,7 +70,7 @@ def _companion_keys(document: Document) -> dict[str, str]:
     return {}
 
 
-def _row(cells: list[str], names: list[str]) -> tuple[Any, Any, tuple[float, ...]]:
+def _row(cells: list[str], names: list[str]) -> tuple[_Group, _Group, _Gate]:
     if len(cells) != len(names):
         raise InputError(f"{len(cells)} cells under {len(names)} column names")
     row = dict(zip(names, cells, strict=True))
@@ -104,7 +104,7 @@ def _length(keys: dict[str, str], key: str, power: int = 1) -> float:
 
 def _station(
     position: float,
-    decays: dict[tuple[float, str], list[Any]],
+    decays: dict[_Group, list[_Gate]],
     keys: dict[str, str],
     notes: list[Assumption],
 ) -> Reading:
@@ -133,9 +133,8 @@ def _station(
     notes.append(Assumption(text, ["coordinates"]))
     stations = {"station": [f"{position:.12g}"], "x": position * units.metres(unit), "y": 0.0}
     stations["line"] = keys.get("line.name", "")
-    reading = Reading(stations, concatenated(stacks, "time"), systems, notes)
-    reading.needs_loop_position = bool(re.search("fixed|fxl|moving|mvl|slingram", array))
-    return reading
+    stations["needs_loop_position"] = bool(re.search("fixed|fxl|moving|mvl|slingram", array))
+    return Reading(stations, concatenated(stacks, "time"), systems, notes)
 
 
 def _system(keys: dict[str, str], notes: list[Assumption]) -> Parts:

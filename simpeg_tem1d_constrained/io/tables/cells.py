@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterable, Sequence
 from operator import methodcaller
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ..._utils import limits
 from ..._utils.types import Floats, Indices, Mask, Texts
 from ...errors import InputError
 from ..number_parsing import to_float
-from ..text_file import Document
+from ..text_file import Document, FileError
 from .csv_writer import restore_text
 
 BLANKS = " "  # as a separator: any run of blanks
@@ -35,14 +35,14 @@ _COMMENT = re.compile(r"\s*(#(?!\d)|//)")
 class Header(NamedTuple):
     """Where a table starts."""
 
-    index: int  # type: ignore[assignment]  # of its line, from zero
+    line: int  # from one
     separator: str
     names: list[str]
 
 
 def find_header(document: Document, score: Callable[[list[str]], float]) -> Header:
     """The first line, and the separator, that give the names with the highest `score`."""
-    best, best_score = Header(0, ",", []), -1.0
+    best, best_score = Header(1, ",", []), -1.0
     for index, line in enumerate(document.head.split("\n")):
         if not re.search(r"[^\W\deE]", line):
             continue
@@ -50,7 +50,7 @@ def find_header(document: Document, score: Callable[[list[str]], float]) -> Head
             names = _split(line.lstrip("#/% ").rstrip(), separator)
             # Among equals, the real separator wins over blanks inside the names.
             if len(names) <= _MAX_COLUMNS and (found := score(names)) > best_score:
-                best, best_score = Header(index, separator, names), found
+                best, best_score = Header(index + 1, separator, names), found
     return best
 
 
@@ -77,7 +77,7 @@ class Table:
             self.names = [f"{name} {unit}".strip() for name, unit in pairs]
             rows, self.line_numbers = rows[1:], self.line_numbers[1:]
         if not rows:
-            raise InputError(f"line {header.index + 1}: there are no rows under the header")
+            raise FileError("there are no rows under the header", header.line)
         self._decimal = _decimal_mark(rows, header.separator, text)
         try:
             with warnings.catch_warnings():
@@ -103,10 +103,10 @@ class Table:
     def __len__(self) -> int:
         return len(self._frame)
 
-    def refuse(self, row: Any, column: int | None, cause: str) -> NoReturn:
+    def refuse(self, row: int | np.integer, column: int | None, cause: str) -> NoReturn:
         """Raise an error that names the line of `row` and the column."""
-        place = "" if column is None else f", column {self.names[column]!r}"
-        raise InputError(f"line {self.line_numbers[row]}{place}: {cause}")
+        name = None if column is None else self.names[column]
+        raise FileError(cause, self.line_numbers[row], name)
 
     def check(self, wrong: Mask, column: int | None, cause: str) -> None:
         """Refuse the first row that is `wrong`."""
@@ -156,12 +156,12 @@ class Table:
 
 def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str], Indices]:
     """The data rows, none wider than the header, and their line numbers."""
-    separator, title = header.separator, lines[header.index]
+    separator, title = header.separator, lines[header.line - 1]
     spaced, filler = separator == BLANKS, f' \t"{separator}-=_'
-    start = header.index + 1
+    start = header.line
     rows = np.array(lines[start:], dtype=object)
 
-    def each(function: Callable[[str], Any], items: Iterable[Any] = rows) -> Indices:
+    def each(function: Callable[..., int], items: Iterable[object] = rows) -> Indices:
         return np.fromiter(map(function, items), np.int64, rows.size)
 
     # Only the few rows that are out of the ordinary are looked at one by one.
@@ -198,7 +198,7 @@ def _quoted_cells(lines: list[str], index: int, separator: str) -> tuple[list[st
     except csv.Error:
         cells = []
     if not cells or (cells[-1].endswith("\n") and index + reader.line_num == len(lines)):
-        raise InputError(f"line {index + 1}: a quotation mark is never closed")
+        raise FileError("a quotation mark is never closed", index + 1)
     return cells, reader.line_num
 
 
@@ -210,7 +210,7 @@ def _refitted(cells: list[str], width: int, separator: str, line_number: int) ->
         cells = filled  # a doubled separator
     if len(cells) > width or (separator == BLANKS and len(cells) < width):
         hint = "; are there decimal commas?" if separator == "," else ""
-        raise InputError(f"line {line_number}: {len(cells)} cells under {width} column names{hint}")
+        raise FileError(f"{len(cells)} cells under {width} column names{hint}", line_number)
     cells += [""] * (width - len(cells))
     return separator.join('"' + cell.replace('"', '""') + '"' if cell else "" for cell in cells)
 

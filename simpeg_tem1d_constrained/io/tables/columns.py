@@ -9,9 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..._utils.types import Floats, Texts
-from ...errors import InputError
 from .. import units
-from ..text_file import Document, NotDataError, located
+from ..text_file import Document, FileError, NotDataError, at_line
 from .cells import Header, Table, find_header
 
 # Other names for a column, as `_key` spells them, best first.
@@ -101,7 +100,7 @@ class NamedTable(Table):
         text = [column for role in TEXT for column in roles.get(role, ())]
         super().__init__(document, header, text)
         self.roles = roles
-        self.header_line = header.index + 1
+        self.header_line = header.line
 
     @classmethod
     def find(
@@ -131,7 +130,7 @@ class NamedTable(Table):
         first, *others = self.roles[role]
         if others:
             names = " and ".join(repr(self.names[column]) for column in (first, others[0]))
-            raise InputError(f"line {self.header_line}: both {names} could be the {role} column")
+            raise FileError(f"both {names} could be the {role} column", self.header_line)
         return first
 
     def unit(self, column: int) -> str:
@@ -159,7 +158,7 @@ class NamedTable(Table):
         if role not in self:
             return self.floats(role)
         column = self.column(role)
-        with located(f"line {self.header_line}, column {self.names[column]!r}"):
+        with at_line(self.header_line, self.names[column]):
             factor = units.metres(unit or self.unit(column) or "m")
         return self.floats(role) * factor
 
@@ -172,6 +171,7 @@ def require(
         seen = ", ".join(repr(name[:30]) for name in header.names[:12])
         more = ", ..." if len(header.names) > 12 else ""
         raise NotDataError(
-            f"line {header.index + 1}: no column for {' or '.join(map(repr, missing))} "
-            f"among {seen or 'the numbers; the table needs a header'}{more}{hint}"
+            f"no column for {' or '.join(map(repr, missing))} "
+            f"among {seen or 'the numbers; the table needs a header'}{more}{hint}",
+            header.line,
         )

@@ -1,13 +1,11 @@
 """CSV output that keeps every float exact and that spreadsheets do not run as formulas."""
 
-import os
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._utils.types import Texts
+from ..._utils.types import PathLike, Texts
 
 _ROWS_AT_ONCE = 100_000
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
@@ -15,7 +13,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]|^#')
 
 
-def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+def write_csv(frame: pd.DataFrame, path: PathLike) -> None:
     """Write `frame` as UTF-8 without its index; NaN is an empty cell, booleans are lower case."""
     with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         file.write(",".join(_text_cell(name) for name in frame.columns) + "\n")
@@ -38,11 +36,11 @@ def _cells(column: pd.Series) -> Texts:
     return np.array([*map(spell, distinct.tolist()), ""], dtype=object)[codes]
 
 
-def _boolean_cell(value: Any) -> str:
+def _boolean_cell(value: object) -> str:
     return "true" if value else "false"
 
 
-def _text_cell(value: Any) -> str:
+def _text_cell(value: object) -> str:
     text = str(value)
     if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
         text = "'" + text

@@ -1,17 +1,15 @@
 """Write the data table: ``data.csv`` with its ``system.toml``."""
 
-import os
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._utils.atomic import staged
-from ..._utils.types import Indices, Texts
+from ..._utils.types import Indices, PathLike, Texts
 from ...survey.soundings import MISSING, STATION_NUMBERS, Soundings
 from ..merge import distinct_names
-from ..system_file import write_system
+from ..systems.system_file import write_system
 from .csv_writer import write_csv
 
 DATA_FILE, SYSTEM_FILE = "data.csv", "system.toml"
@@ -19,11 +17,11 @@ DATA_FILE, SYSTEM_FILE = "data.csv", "system.toml"
 
 def write_data(
     soundings: Soundings,
-    folder: str | os.PathLike[str],
+    folder: PathLike,
     *,
     overwrite: bool = False,
     reviewed: bool = False,
-    _inputs: Iterable[str | os.PathLike[str] | None] = (),  # files never to replace
+    _inputs: Iterable[PathLike | None] = (),  # files never to replace
 ) -> None:
     """Write soundings as ``data.csv`` and ``system.toml``, with every number exact.
 
@@ -47,7 +45,7 @@ def write_data(
 def _frame(data: Soundings, reviewed: bool) -> pd.DataFrame:
     """The required columns, and those that differ from their defaults."""
     owner = data.sounding
-    columns: dict[str, Any] = {
+    columns: dict[str, object] = {
         "station": _by_station(distinct_names(data.station, data.line), owner)
     }
     if (data.line != "").any():

@@ -1,15 +1,13 @@
 """Read layered models from ``models.csv``."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils import limits
-from ..._utils.types import Floats, Indices, Mask, Texts
-from ...errors import InputError
+from ..._utils.types import Floats, Indices, Mask, PathLike, Texts
 from ..file_contents import first_rows, group_rows
-from ..text_file import located, open_document
+from ..text_file import FileError, located, open_document
 from .columns import NamedTable
 
 _OPTIONAL = ("station", "line", "x", "y", "elevation", "layer", "top", "bottom", "thickness")
@@ -24,7 +22,7 @@ class Models(NamedTuple):
     thickness: Floats  # (n_stations, n_layers - 1), m
 
 
-def read_models(path: str | os.PathLike[str]) -> Models:
+def read_models(path: PathLike) -> Models:
     """Read a table with a row per layer: ``resistivity`` and ``top``, ``bottom`` or ``thickness``.
 
     Models with fewer layers than others have their half-space split to match.
@@ -68,7 +66,7 @@ def _thicknesses(table: NamedTable, order: Indices, layer: Indices, last: Mask) 
     if not roles:
         if last.all():
             return top
-        raise InputError(f"line {table.header_line}: no column top, bottom or thickness")
+        raise FileError("no column top, bottom or thickness", table.header_line)
     thickness = given[roles[0]]
     table.check(~last & ~(thickness > 0), table.column(roles[0]), "the layer has no thickness")
     for role in roles[1:]:

@@ -1,6 +1,5 @@
 """Read what is known beforehand about some layers, as from boreholes."""
 
-import os
 import re
 import warnings
 
@@ -8,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import limits
+from ..._utils.text import some
+from ..._utils.types import PathLike
 from ...errors import DataWarning
-from ..file_contents import some
 from ..text_file import located, open_document
 from .columns import NamedTable
 
 PARAMETERS = ("resistivity", "thickness", "depth")
 
 
-def read_priors(path: str | os.PathLike[str]) -> pd.DataFrame:
+def read_priors(path: PathLike) -> pd.DataFrame:
     """Read a table with a row per known value.
 
     Returns
@@ -54,12 +54,7 @@ def read_priors(path: str | os.PathLike[str]) -> pd.DataFrame:
         }
         for cause, wrong in faults.items():
             table.check(np.asarray(wrong), None, cause)
-    names = {role: table.labels(role) for role in ("station", "line")}
-    numbers = {
-        "layer": layer,
-        "top": top,
-        "bottom": bottom,
-        "value": value,
-        "std_factor": std_factor,
-    }
-    return pd.DataFrame({**names, "parameter": parameter, **numbers})
+    names = pd.DataFrame({role: table.labels(role) for role in ("station", "line")})
+    return names.assign(
+        parameter=parameter, layer=layer, top=top, bottom=bottom, value=value, std_factor=std_factor
+    )

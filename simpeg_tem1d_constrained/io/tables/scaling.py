@@ -1,7 +1,6 @@
 """From the units of a user's table to those of the data table."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from ..._utils.types import Floats
 from ...errors import InputError
 from .. import units
 from ..file_contents import Assumption
-from ..system_file import SystemFile
-from ..text_file import located
+from ..systems.system_file import SystemFile
+from ..text_file import at_line
 from .columns import NamedTable
 
 _STANDARD = "V/Am2"
@@ -68,7 +67,7 @@ def _numbers(table: NamedTable, column: int, settings: SystemFile) -> Floats:
     return np.where(numbers == settings.units.get("missing", np.nan), np.nan, numbers)
 
 
-def _without_dummies(numbers: Floats, factor: Any, notes: list[Assumption]) -> Floats:
+def _without_dummies(numbers: Floats, factor: Floats | float, notes: list[Assumption]) -> Floats:
     """`numbers` times `factor`, less the usual marks for no value where they cannot be one."""
     values = numbers * factor
     dummy = np.isin(np.abs(numbers), _DUMMIES) & (np.abs(values) > _LARGEST_VALUE)
@@ -77,16 +76,18 @@ def _without_dummies(numbers: Floats, factor: Any, notes: list[Assumption]) -> F
     return np.where(dummy, np.nan, values)
 
 
-def _error_unit(unit: str) -> Any:
+def _error_unit(unit: str) -> float | units.ValueUnit:
     return units.RELATIVE.get(units.plain(unit)) or units.value_unit(unit)
 
 
-def _unit_of(table: NamedTable, column: int, given: str | None, parse: Callable[[str], Any]) -> str:
+def _unit_of(
+    table: NamedTable, column: int, given: str | None, parse: Callable[[str], object]
+) -> str:
     """The unit from the system file or the column's name; they may not disagree."""
     own = table.unit(column)
     if parse is units.value_unit and units.is_time(own):
         own = ""  # the name of a wide table's column, such as "10 (us)"
-    with located(f"line {table.header_line}, column {table.names[column]!r}"):
+    with at_line(table.header_line, table.names[column]):
         if not given:
             if own:
                 parse(own)
@@ -103,9 +104,11 @@ def _unit_of(table: NamedTable, column: int, given: str | None, parse: Callable[
 
 def _factor(
     table: NamedTable, name: str, settings: SystemFile, notes: list[Assumption]
-) -> tuple[Any, int]:
+) -> tuple[Floats | float, int]:
     unit, given = units.value_unit(name), settings.units
-    factor: Any = unit.factor if unit.per_loop_area else unit.factor / given.get("turns", 1)
+    factor: Floats | float = (
+        unit.factor if unit.per_loop_area else unit.factor / given.get("turns", 1)
+    )
     power = int(unit.per_loop_area)
     channels = ["", *settings.channels]
     receivers = [settings.parts(channel, {}).get("receiver", {}) for channel in channels]

@@ -3,24 +3,24 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._utils import limits
+from ..._utils.text import some
 from ..._utils.types import Floats, Indices, Texts
 from ...errors import InputError
 from ...survey.soundings import COMPONENTS
 from .. import units
-from ..coordinates import read_positions
-from ..file_contents import Assumption, Reading, first_rows, group_rows, some
+from ..file_contents import Assumption, Entries, Reading, first_rows, group_rows
 from ..number_parsing import NUMBER, to_float
-from ..system_file import COLUMN_ROLES, SystemFile, load_system, overridden
-from ..text_file import Document, NotDataError, located
+from ..systems.system_file import COLUMN_ROLES, SystemFile, load_system, overridden
+from ..text_file import Document, FileError, NotDataError, at_line
 from .cells import find_header
 from .columns import NamedTable, match_columns, require, split_unit
 from .data_table import SYSTEM_FILE
+from .positions import read_positions
 from .scaling import in_seconds, normalised
 
 _ROLES = (*COLUMN_ROLES, "current")
@@ -46,10 +46,9 @@ def read_data_table(document: Document, user: SystemFile) -> list[Reading]:
     channels = list(pd.unique(gates["channel"]))
     if channels == [""] and len(named := {**beside.channels, **user.channels}) == 1:
         gates["channel"], channels = next(iter(named)), list(named)
-    reading = Reading(stations, gates, {name: beside.parts(name, {}) for name in channels}, notes)
-    reading.crs, reading.joins_by = beside.crs, ("station", "line", "x", "y", "loop_x", "loop_y")
-    reading.reviewed = "reason" in table
-    return [reading]
+    systems = {name: beside.parts(name, {}) for name in channels}
+    joins_by = ("station", "line", "x", "y", "loop_x", "loop_y")
+    return [Reading(stations, gates, systems, notes, beside.crs, joins_by)]
 
 
 def _system_beside(path: Path, user: SystemFile) -> SystemFile:
@@ -73,8 +72,10 @@ def _open(document: Document, settings: SystemFile) -> tuple[NamedTable, Floats 
     for role, names in mapping.items():
         if role not in roles:
             raise NotDataError(
-                f"line {header.index + 1}: no column {some(map(repr, names))}, which "
-                f"{settings.name} gives as columns.{role}; the columns are {some(header.names, 12)}"
+                f"no column {some(map(repr, names))}, which "
+                f"{settings.name} gives as columns.{role}; the columns are "
+                f"{some(header.names, 12)}",
+                header.line,
             )
     repeated = "value" not in mapping and "value" in roles  # a name twice, not a wide table
     timed = [i for i, name in enumerate(header.names) if _TIME_NAME.fullmatch(name)]
@@ -83,7 +84,7 @@ def _open(document: Document, settings: SystemFile) -> tuple[NamedTable, Floats 
         roles.pop("time", None)  # in a wide table that is the time of day
     if "value" not in roles:
         roles |= _numbered_columns(header.names)
-    with located(f"line {header.index + 1}"):
+    with at_line(header.line):
         limits.check_count("value columns", len(roles.get("value", ())), limits.MAX_GATES)
     several = len(roles.get("value", ())) > 1 and not repeated
     if several and settings.gates and "time" not in mapping:
@@ -124,11 +125,12 @@ def _column_times(table: NamedTable, settings: SystemFile) -> Floats:
     found = [_TIME_NAME.fullmatch(table.names[column]) for column in columns]
     named = [(to_float(match[1]), match[2]) for match in found if match]
     if len(named) < len(columns) or named == [(i + 1, "") for i in range(len(named))]:
-        raise InputError(
-            f"line {table.header_line}: the names of the value columns are not times; give "
-            "them under [gates] in the system file as times = [...]"
+        raise FileError(
+            "the names of the value columns are not times; give "
+            "them under [gates] in the system file as times = [...]",
+            table.header_line,
         )
-    with located(f"line {table.header_line}"):
+    with at_line(table.header_line):
         return np.array([units.to_seconds(time, own or unit) for time, own in named])
 
 
@@ -138,7 +140,7 @@ def _arranged(
     settings: SystemFile,
     document: Document,
     notes: list[Assumption],
-) -> tuple[dict[str, Any], dict[str, Any]]:
+) -> tuple[Entries, Entries]:
     """Stations and gates, whether a row is a gate, a station, or one gate of many stations."""
     value, error, area_power = normalised(table, settings, notes)
     per_row = value.shape[1]
@@ -150,7 +152,7 @@ def _arranged(
 
     stations, sounding = _stations(table, settings, document, notes)
     row = np.repeat(np.arange(len(table)), per_row)
-    gates: dict[str, Any] = {
+    gates: Entries = {
         "sounding": sounding[row],
         "value": value.ravel(),
         "error": error.ravel(),
@@ -158,6 +160,7 @@ def _arranged(
         "channel": table.labels("channel")[row],
         "component": _components(table)[row],
         "reason": reason[row],
+        "reviewed": "reason" in table,
     }
     if gate_times is None:
         gates["time"] = in_seconds(table, "time", settings)[row]
@@ -213,7 +216,7 @@ def _components(table: NamedTable) -> Texts:
 
 def _stations(
     table: NamedTable, settings: SystemFile, document: Document, notes: list[Assumption]
-) -> tuple[dict[str, Any], Indices]:
+) -> tuple[Entries, Indices]:
     """The columns with one entry per station, and the station of each row."""
     name, line = table.labels("station"), table.labels("line")
     numbers = read_positions(table, settings.units.get("length"))
@@ -234,7 +237,7 @@ def _stations(
         numbers[key] = _filled(numbers[key], sounding)
     sounding = group_rows(sounding, *(numbers[key] for key in loops))  # one sounding per loop
     first = first_rows(sounding)
-    stations: dict[str, Any] = {"station": name[first], "line": line[first]}
+    stations: Entries = {"station": name[first], "line": line[first]}
     for key, values in numbers.items():
         stations[key] = _filled(values, sounding)[first]
         differs = np.abs(values - stations[key][sounding]) > (1e-8 if "itude" in key else 1e-3)

@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils.types import Floats
 from ...errors import InputError
-from ..file_contents import Parts
+from ..file_contents import Keys, Parts
 from ..number_parsing import numbers, with_decimal_points
-from ..text_file import Document, located
+from ..text_file import Document, at_line
 
 
 class Channel(NamedTuple):
@@ -43,7 +43,7 @@ class _Section(dict[str, tuple[int, str]]):
         """The first `count` numbers; nothing if the key is missing or empty."""
         if not (text := self.text(key)):
             return []
-        with located(f"line {self[key.lower()][0]}"):
+        with at_line(self[key.lower()][0]):
             return numbers(text, key, count)[:count]
 
     def number(self, key: str, default: float = 0.0) -> float:
@@ -84,9 +84,9 @@ def read_gex(document: Document) -> Geometry:
     return Geometry(str(document), channels)
 
 
-def low_passes(pairs: Iterable[Iterable[float]]) -> list[dict[str, Any]]:
+def low_passes(pairs: Iterable[Iterable[float]]) -> list[Keys]:
     """Filters from Aarhus pairs of order and Hz, where an order below one is a damping factor."""
-    filters: list[dict[str, Any]] = []
+    filters: list[Keys] = []
     for order, cutoff in pairs:
         if 0 < order < 1 and cutoff > 0:
             filters.append({"cutoff": cutoff, "order": 2, "damping": order})
@@ -102,7 +102,7 @@ def _channel(general: _Section, own: _Section, number: str) -> Channel:
     centre = np.array(general.numbers("TxCoilPosition1", 3) or [0.0, 0.0, 0.0])
     position = np.array(general.numbers(f"RxCoilPosition{coil}", 3) or centre)
     # GEX has z down, so y changes its sign too.
-    loop: dict[str, Any] = {"height": max(0.0, -float(centre[2]))}
+    loop: Keys = {"height": max(0.0, -float(centre[2]))}
     if corners := general.rows("TxLoopPoint", 2):
         loop["vertices"] = [[x, 0.0 - y] for x, y in corners]
     elif sides := general.numbers("TxLoopSides", 2):
@@ -119,7 +119,7 @@ def _channel(general: _Section, own: _Section, number: str) -> Channel:
     if not points:
         raise InputError(f"[General] has no Waveform{moment}Point for [Channel{number}]")
     times, currents = (list(column) for column in zip(*points, strict=True))
-    waveform: dict[str, Any] = {"times": times, "currents": currents}
+    waveform: Keys = {"times": times, "currents": currents}
     frequency = own.number("RepFreq")
     one_pulse = min(currents) > -0.5 * max(currents) and currents[0] == currents[-1] == 0
     if one_pulse and frequency > 0 and times[-1] - times[0] <= 0.5 / frequency:

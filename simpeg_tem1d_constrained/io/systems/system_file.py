@@ -5,27 +5,21 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
-from .._utils import checks, limits
-from ..errors import InputError
-from ..survey.soundings import GATE_NUMBERS, GATE_TEXT, STATION_NUMBERS, STATION_TEXT, Soundings
-from ..survey.system import Loop, Receiver, System, system_to_dict
-from ..survey.waveform import Waveform
-from .file_contents import Parts
-from .formats import gex
-from .text_file import located, open_document
+from ..._utils import checks, limits
+from ...errors import InputError
+from ...survey.soundings import GATE_NUMBERS, GATE_TEXT, STATION_TEXT, Soundings
+from ...survey.system import PARTS, System, system_to_dict
+from ..file_contents import POSITION_ROLES, Keys, Parts
+from ..text_file import located, open_document
+from . import gex
 
 FORMAT_VERSION = 1
-GEOGRAPHIC = ("latitude", "longitude", "loop_latitude", "loop_longitude")
-COLUMN_ROLES = (*STATION_TEXT, *STATION_NUMBERS, *GEOGRAPHIC, *GATE_TEXT, *GATE_NUMBERS)
+COLUMN_ROLES = (*STATION_TEXT, *POSITION_ROLES, *GATE_TEXT, *GATE_NUMBERS)
 
-_PARTS = {
-    name: [item.name for item in fields(kind)]
-    for name, kind in (("loop", Loop), ("receiver", Receiver), ("waveform", Waveform))
-}
+_PARTS = {name: [item.name for item in fields(kind)] for name, kind in PARTS.items()}
 _TABLES = {
     "columns": (*COLUMN_ROLES, "current"),
     "units": (
@@ -49,7 +43,7 @@ class SystemFile:
     common: Parts = field(default_factory=dict)
     channels: dict[str, Parts] = field(default_factory=dict)
     columns: dict[str, list[str]] = field(default_factory=dict)
-    units: dict[str, Any] = field(default_factory=dict)
+    units: Keys = field(default_factory=dict)
     gates: dict[str, tuple[float, ...]] = field(default_factory=dict)
     crs: str | None = None
     encoding: str | None = None
@@ -97,7 +91,7 @@ def overridden(own: Parts, changes: Parts) -> Parts:
     return merged
 
 
-def load_system(given: Any) -> SystemFile:
+def load_system(given: object) -> SystemFile:
     """Understand the `system` argument of `read`."""
     items = given if isinstance(given, list | tuple) else [] if given is None else [given]
     loaded = [_load_one(item) for item in items]
@@ -110,7 +104,7 @@ def load_system(given: Any) -> SystemFile:
     return (*others, *geometries, SystemFile())[0]
 
 
-def _load_one(given: Any) -> SystemFile:
+def _load_one(given: object) -> SystemFile:
     if isinstance(given, System):
         return SystemFile("system", system_to_dict(given), complete=True)
     if isinstance(given, Mapping):
@@ -132,7 +126,7 @@ def _load_one(given: Any) -> SystemFile:
         return _from_table(str(document), table)
 
 
-def _from_table(name: str, table: Mapping[str, Any]) -> SystemFile:
+def _from_table(name: str, table: Mapping[str, object]) -> SystemFile:
     version = checks.whole("format_version", table.get("format_version", 1), 1)
     if version > FORMAT_VERSION:
         raise InputError(
@@ -159,7 +153,7 @@ def _from_table(name: str, table: Mapping[str, Any]) -> SystemFile:
     )
 
 
-def _checked(table: Any, known: Sequence[str] | None, name: str) -> dict[str, Any]:
+def _checked(table: object, known: Sequence[str] | None, name: str) -> Keys:
     if not isinstance(table, Mapping):
         raise InputError(f"{name} must be a table of keys, not {table!r}")
     for key in table:
@@ -168,31 +162,31 @@ def _checked(table: Any, known: Sequence[str] | None, name: str) -> dict[str, An
     return {str(key): value for key, value in table.items()}
 
 
-def _parts(table: Mapping[str, Any], prefix: str) -> Parts:
+def _parts(table: Mapping[str, object], prefix: str) -> Parts:
     given = [part for part in _PARTS if part in table]
     return {part: _checked(table[part], _PARTS[part], f"[{prefix}{part}]") for part in given}
 
 
-def _text(name: str, value: Any) -> str:
+def _text(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be text in quotation marks, not {value!r}")
     return value
 
 
-def _encoding(value: Any) -> str:
+def _encoding(value: object) -> str:
     try:
-        b"a".decode(_text("encoding", value), "replace")
+        b"a".decode(name := _text("encoding", value), "replace")
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {value!r}; use one such as gbk or cp1251") from None
-    return value
+    return name
 
 
-def _column_names(role: str, names: Any) -> list[str]:
+def _column_names(role: str, names: object) -> list[str]:
     listed = names if isinstance(names, list | tuple) and names else [names]
     return [_text(f"columns.{role}", name) for name in listed]
 
 
-def _unit(key: str, value: Any) -> Any:
+def _unit(key: str, value: object) -> float | str:
     if key == "sign" and checks.number("units.sign", value) not in (1, -1):
         raise InputError(f"units.sign must be 1 or -1, not {value!r}")
     if key in ("missing", "sign"):
@@ -202,7 +196,7 @@ def _unit(key: str, value: Any) -> Any:
     return _text(f"units.{key}", value)
 
 
-def _gates(table: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
+def _gates(table: Mapping[str, object]) -> dict[str, tuple[float, ...]]:
     if not table:
         return {}
     if "times" not in table:
@@ -218,16 +212,15 @@ def _gates(table: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
 
 def write_system(soundings: Soundings, path: Path) -> None:
     """Write all that the data table leaves out about `soundings`."""
-    table: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    table: Keys = {"format_version": FORMAT_VERSION}
     if soundings.crs:
         table["crs"] = soundings.crs
     if soundings.assumptions:
         table["assumptions"] = list(soundings.assumptions)
     systems = {name: system_to_dict(system) for name, system in soundings.systems.items()}
-    first = next(iter(systems.values()))
-    for part in list(first):
-        if all(parts.get(part) == first[part] for parts in systems.values()):
-            table[part] = first[part]
+    for part, keys in next(iter(systems.values())).items():
+        if all(parts.get(part) == keys for parts in systems.values()):
+            table[part] = keys
     own = {
         name: {k: v for k, v in parts.items() if k not in table} for name, parts in systems.items()
     }

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.constants import mu_0
 
-from ..processing.culling import SIGN
-from ..processing.decays import decays_of
+from .._utils.text import folded, some
 from ..survey.positions import looks_like_degrees
 from ..survey.soundings import Soundings
-from .file_contents import Assumption, folded, some
+from .culling import SIGN
+from .decays import decays_of
 
 # Ω·m: below the strongest brines, and above what any TEM system can measure.
 _LOWEST, _HIGHEST = 0.05, 5e4
@@ -40,16 +40,13 @@ def _spelled_twice(names: np.ndarray) -> list[str]:
     return distinct[keys.duplicated(keep=False)].tolist()
 
 
-def doubts(soundings: Soundings) -> list[Assumption]:
+def doubts(soundings: Soundings) -> list[str]:
     """What a user should look at before trusting a model."""
     found = []
 
     def of(stations: np.ndarray) -> str:
-        return (
-            "every station"
-            if stations.size == len(soundings) > 1
-            else some(soundings.station[stations])
-        )
+        every = stations.size == len(soundings) > 1
+        return "every station" if every else some(soundings.station[stations])
 
     # The late-time formula overestimates at early times, so only its least value can be too high.
     apparent = apparent_resistivities(soundings)
@@ -91,4 +88,4 @@ def doubts(soundings: Soundings) -> list[Assumption]:
         )
     if (empty := np.flatnonzero(in_use == 0)).size and not np.isnan(soundings.value).all():
         found.append(f"No gate is left to use at {of(empty)}.")
-    return [Assumption(text, warn=True) for text in found]
+    return found
