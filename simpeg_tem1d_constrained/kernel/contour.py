@@ -6,7 +6,6 @@ those of Weideman and Trefethen (2007).
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -43,19 +42,10 @@ class Contour:
         step = lengths[best] / count
         return cls(angles[best], step, np.pi * opening[best] / (step * latest), count)
 
-    @property
-    def _phases(self) -> Any:
-        return 1j * self.step * (np.arange(self.count) + 0.5) - self.angle
-
-    @property
-    def nodes(self) -> Complexes:
-        """Values of the Laplace variable, in 1/s."""
-        return self.scale * (1 + np.sin(self._phases))
-
-    @property
-    def weights(self) -> Any:
-        """The weight of each node, in 1/s."""
-        return self.step / np.pi * self.scale * np.cos(self._phases)
+    def quadrature(self) -> tuple[Complexes, Complexes]:
+        """The nodes, which are values of the Laplace variable, and their weights, both in 1/s."""
+        u = np.asarray(1j * self.step * (np.arange(self.count) + 0.5) - self.angle, np.complex128)
+        return self.scale * (1 + np.sin(u)), self.step / np.pi * self.scale * np.cos(u)
 
     def missed_share(self, poles: Complexes) -> Complexes:
         """How much of the residue at each simple pole the sum over the nodes leaves out.

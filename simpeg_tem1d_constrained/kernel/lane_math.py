@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -28,7 +28,7 @@ _SIN = [(-1) ** n / math.factorial(2 * n + 1) for n in range(9)]
 class Reals:
     """A vector of floats whose operators emit instructions."""
 
-    def __init__(self, builder: ir.IRBuilder, value: Any) -> None:
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value | float) -> None:
         if isinstance(value, int | float):
             value = ir.Constant(VECTOR, [float(value)] * WIDTH)
         elif value.type != VECTOR:
@@ -38,12 +38,13 @@ class Reals:
             value = builder.shuffle_vector(first, first, everywhere)
         self.builder, self.value = builder, value
 
-    def _like(self, other: Any) -> Reals:
+    def like(self, other: Reals | ir.Value | float) -> Reals:
+        """`other` as a vector of the same builder."""
         return other if isinstance(other, Reals) else Reals(self.builder, other)
 
     def _emit(self, instruction: str, other: Reals | float) -> Reals:
         emit = getattr(self.builder, instruction)
-        return self._like(emit(self.value, self._like(other).value, flags=_FUSE))
+        return self.like(emit(self.value, self.like(other).value, flags=_FUSE))
 
     def __add__(self, other: Reals | float) -> Reals:
         return self._emit("fadd", other)
@@ -55,33 +56,33 @@ class Reals:
         return self._emit("fmul", other)
 
     def __neg__(self) -> Reals:
-        return self._like(self.builder.fneg(self.value))
+        return self.like(self.builder.fneg(self.value))
 
     def reciprocal(self) -> Reals:
         """One over each lane."""
-        return self._like(1.0)._emit("fdiv", self)
+        return self.like(1.0)._emit("fdiv", self)
 
     def call(self, name: str) -> Reals:
         """Apply one of LLVM's own functions, such as ``sqrt``."""
         kind = ir.FunctionType(VECTOR, [VECTOR])
         full_name = f"llvm.{name}.v{WIDTH}f64"
         function = cgutils.get_or_insert_function(self.builder.module, kind, full_name)
-        return self._like(self.builder.call(function, [self.value]))
+        return self.like(self.builder.call(function, [self.value]))
 
-    def above(self, bound: float) -> Any:
+    def above(self, bound: float) -> ir.Value:
         """A mask of the lanes above `bound`."""
-        return self.builder.fcmp_ordered(">", self.value, self._like(bound).value)
+        return self.builder.fcmp_ordered(">", self.value, self.like(bound).value)
 
-    def where(self, mask: Any, other: Reals | float) -> Reals:
+    def where(self, mask: ir.Value, other: Reals | float) -> Reals:
         """These lanes under `mask`, and those of `other` elsewhere."""
-        return self._like(self.builder.select(mask, self.value, self._like(other).value))
+        return self.like(self.builder.select(mask, self.value, self.like(other).value))
 
     def polynomial(self, coefficients: Sequence[float]) -> Reals:
         """Evaluate even and odd powers apart, which halves the chain of dependent steps."""
         square = self * self
         halves = []
         for part in (coefficients[0::2], coefficients[1::2]):
-            total = self._like(part[-1])
+            total = self.like(part[-1])
             for coefficient in part[-2::-1]:
                 total = total * square + coefficient
             halves.append(total)
@@ -93,28 +94,43 @@ class Reals:
         places = ir.Constant(_INTEGERS, [shift] * WIDTH)
         moved = builder.shl(builder.bitcast(rounded.value, _INTEGERS), places)
         bits = getattr(builder, instruction)(builder.bitcast(self.value, _INTEGERS), moved)
-        return self._like(builder.bitcast(bits, VECTOR))
+        return self.like(builder.bitcast(bits, VECTOR))
 
 
-Complex = tuple[Reals, Reals]
+@dataclass
+class Lanes:
+    """A vector of complex numbers; compiled code has the same operators (see `lanes`)."""
+
+    real: Reals
+    imag: Reals
+
+    def __add__(self, z: Lanes | Reals | float) -> Lanes:
+        if isinstance(z, Lanes):
+            return Lanes(self.real + z.real, self.imag + z.imag)
+        return Lanes(self.real + z, self.imag)
+
+    def __sub__(self, z: Lanes | Reals | float) -> Lanes:
+        if isinstance(z, Lanes):
+            return Lanes(self.real - z.real, self.imag - z.imag)
+        return Lanes(self.real - z, self.imag)
+
+    def __mul__(self, z: Lanes | Reals | float) -> Lanes:
+        x, y = self.real, self.imag
+        if isinstance(z, Lanes):
+            return Lanes(x * z.real - y * z.imag, x * z.imag + y * z.real)
+        return Lanes(x * z, y * z)
 
 
-def multiply(left: Complex, right: Complex) -> Complex:
-    """The complex product."""
-    (a, b), (c, d) = left, right
-    return a * c - b * d, a * d + b * c
-
-
-def reciprocal(z: Complex) -> Complex:
+def reciprocal(z: Lanes) -> Lanes:
     """One over `z`."""
-    x, y = z
+    x, y = z.real, z.imag
     scale = (x * x + y * y).reciprocal()
-    return x * scale, -(y * scale)
+    return Lanes(x * scale, -(y * scale))
 
 
-def root_and_reciprocal(z: Complex) -> tuple[Complex, Complex]:
+def root_and_reciprocal(z: Lanes) -> tuple[Lanes, Lanes]:
     """The square root of `z` in the upper half plane, and one over it, for one division."""
-    x, y = z
+    x, y = z.real, z.imag
     size = (x * x + y * y).call("sqrt")
     larger = ((size + x.call("fabs")) * 0.5).call("sqrt")
     shared = (larger * size).reciprocal()
@@ -122,12 +138,12 @@ def root_and_reciprocal(z: Complex) -> tuple[Complex, Complex]:
     right = x.above(0.0)
     real, imaginary = larger.where(right, smaller), smaller.where(right, larger)
     over_size = larger * shared
-    return (real, imaginary), (real * over_size, -(imaginary * over_size))
+    return Lanes(real, imaginary), Lanes(real * over_size, -(imaginary * over_size))
 
 
-def exponential(z: Complex) -> Complex:
+def exponential(z: Lanes) -> Lanes:
     """The exponential of `z` in the left half plane, to 1e-13."""
-    x, y = z
+    x, y = z.real, z.imag
     # The floor keeps products of several results clear of slow subnormal numbers.
     visible = x.above(-80.0)
     x, y = x.where(visible, -80.0), y.where(visible, 0.0)
@@ -137,20 +153,20 @@ def exponential(z: Complex) -> Complex:
     angle = y - (half_turns - _ROUNDER) * math.pi
     size = size.with_bits("xor", half_turns, 63)
     square = angle * angle
-    return size * square.polynomial(_COS), size * angle * square.polynomial(_SIN)
+    return Lanes(size * square.polynomial(_COS), size * angle * square.polynomial(_SIN))
 
 
-def layer_series(z: Complex, terms: int) -> tuple[Complex, Complex]:
+def layer_series(z: Lanes, terms: int) -> tuple[Lanes, Lanes]:
     """``C = cosh(sqrt(z))`` and ``(C - sinh(sqrt(z)) / sqrt(z)) / z``, from their power series."""
-    x, y = z
+    x, y = z.real, z.imag
     twice, size = x + x, x * x + y * y
 
-    def summed(coefficients: Sequence[float]) -> Complex:
+    def summed(coefficients: Sequence[float]) -> Lanes:
         # Dividing by the real quadratic with root z takes half the work of Horner's rule.
-        high, low = x._like(coefficients[-1]), x._like(coefficients[-2])
+        high, low = x.like(coefficients[-1]), x.like(coefficients[-2])
         for coefficient in coefficients[-3::-1]:
-            high, low = twice * high + low, x._like(coefficient) - size * high
-        return x * high + low, y * high
+            high, low = twice * high + low, x.like(coefficient) - size * high
+        return Lanes(x * high + low, y * high)
 
     return (
         summed([1 / math.factorial(2 * n) for n in range(terms)]),

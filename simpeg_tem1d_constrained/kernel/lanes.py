@@ -8,33 +8,31 @@ real parts and then the imaginary parts.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing.templates import Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .._utils.types import Complexes, Floats
 from . import lane_math
-from .lane_math import VECTOR, WIDTH, Complex, Reals
+from .lane_math import VECTOR, WIDTH, Lanes, Reals
 
-_instruction: Any = intrinsic  # callers omit the first argument, which type checkers cannot know
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 _PAIR = ir.LiteralStructType([VECTOR, VECTOR])
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="ComplexLanes")
+    pass
 
 
-_LANES = _LanesType()
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _PAIR)
+_LANES = _LanesType(name="ComplexLanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
 
 
 def pack(values: Complexes) -> Floats:
@@ -43,140 +41,107 @@ def pack(values: Complexes) -> Floats:
     return np.concatenate([blocks.real, blocks.imag], axis=-2).reshape(*values.shape[:-1], -1)
 
 
-def _split(builder: Any, pair: Any) -> Complex:
-    real, imaginary = (Reals(builder, builder.extract_value(pair, part)) for part in (0, 1))
-    return real, imaginary
+def _lowering(emit: Callable[..., object]) -> Callable[..., ir.Value]:
+    """Adapt `emit`, which takes a builder, `Lanes`, and arrays as pointers to vectors, to numba."""
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: list[ir.Value]
+    ) -> ir.Value:
+        def unwrap(kind: types.Type, value: ir.Value) -> Lanes | ir.Value:
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                return builder.bitcast(array.data, VECTOR.as_pointer())
+            if kind != _LANES:
+                return value
+            return Lanes(*(Reals(builder, builder.extract_value(value, part)) for part in (0, 1)))
+
+        def wrap(result: object) -> ir.Value:
+            if isinstance(result, tuple):
+                return context.make_tuple(builder, signature.return_type, list(map(wrap, result)))
+            if isinstance(result, Lanes):
+                pair = builder.insert_value(ir.Constant(_PAIR, None), result.real.value, 0)
+                return builder.insert_value(pair, result.imag.value, 1)
+            return context.get_dummy_value() if result is None else result
+
+        return wrap(emit(builder, *map(unwrap, signature.args, values)))
+
+    return lower
 
 
-def _join(builder: Any, z: Complex) -> Any:
-    pair = builder.insert_value(ir.Constant(_PAIR, None), z[0].value, 0)
-    return builder.insert_value(pair, z[1].value, 1)
+def _instruction(
+    result: types.Type,
+) -> Callable[[Callable[Concatenate[ir.IRBuilder, _P], _R]], Callable[_P, _R]]:
+    """Make an emitter callable from compiled code, without its first argument."""
+    define: Callable[..., Any] = intrinsic
+    return lambda emit: define(wraps(emit)(lambda _, *kinds: (result(*kinds), _lowering(emit))))
 
 
-def _define(symbol: Any, with_lanes: Callable[..., Complex], with_float: Any) -> None:
+def _define(symbol: Callable[[Lanes, Lanes], Lanes]) -> None:
     """Give an operator its meaning for lanes on the left, and lanes or a float on the right."""
-
-    @type_callable(symbol)
-    def result_type(context: Any) -> Any:
-        return lambda a, b: _LANES if a == _LANES and b in (_LANES, types.float64) else None
-
-    @lower_builtin(symbol, _LanesType, _LanesType)
-    def emit_with_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _join(builder, with_lanes(*(_split(builder, value) for value in values)))
-
-    @lower_builtin(symbol, _LanesType, types.float64)
-    def emit_with_float(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _join(builder, with_float(_split(builder, values[0]), Reals(builder, values[1])))
+    type_callable(symbol)(
+        lambda _: lambda a, b: _LANES if a == _LANES and b in (_LANES, types.float64) else None
+    )
+    for right in (_LanesType, types.float64):
+        lower_builtin(symbol, _LanesType, right)(_lowering(lambda _, a, b: symbol(a, b)))
 
 
-_define(operator.add, lambda a, b: (a[0] + b[0], a[1] + b[1]), lambda a, b: (a[0] + b, a[1]))
-_define(operator.sub, lambda a, b: (a[0] - b[0], a[1] - b[1]), lambda a, b: (a[0] - b, a[1]))
-_define(operator.mul, lane_math.multiply, lambda a, b: (a[0] * b, a[1] * b))
+for _symbol in (operator.add, operator.sub, operator.mul):
+    _define(_symbol)
+
+_unary, _twofold = _instruction(_LANES), _instruction(types.UniTuple(_LANES, 2))
+exp = _unary(lambda _, z: lane_math.exponential(z))
+reciprocal = _unary(lambda _, z: lane_math.reciprocal(z))
+root_and_reciprocal = _twofold(lambda _, z: lane_math.root_and_reciprocal(z))
 
 
-def _unary(emit: Callable[[Complex], Complex]) -> Any:
-    def typed(typing: Any, z: Any) -> Any:
-        return _LANES(_LANES), lambda _, builder, __, values: _join(
-            builder, emit(_split(builder, values[0]))
-        )
-
-    return intrinsic(typed)
-
-
-exp = _unary(lane_math.exponential)
-reciprocal = _unary(lane_math.reciprocal)
-
-
-def _two_results(emit_both: Callable[[Complex], tuple[Complex, Complex]]) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        both = emit_both(_split(builder, values[0]))
-        return context.make_tuple(builder, signature.return_type, [_join(builder, z) for z in both])
-
-    def typed(typing: Any, z: Any) -> Any:
-        return types.UniTuple(_LANES, 2)(_LANES), emit
-
-    return intrinsic(typed)
-
-
-root_and_reciprocal = _two_results(lane_math.root_and_reciprocal)
-
-
-def layer_series(terms: int) -> tuple[Any, float]:
+def layer_series(terms: int) -> tuple[Callable[[Lanes], tuple[Lanes, Lanes]], float]:
     """`lane_math.layer_series` with so many terms, and the size up to which it is good to 1e-13."""
     limit = (1e-13 * math.factorial(2 * terms)) ** (1 / terms)
-    return _two_results(lambda z: lane_math.layer_series(z, terms)), limit
+    return _twofold(lambda _, z: lane_math.layer_series(z, terms)), limit
 
 
-@_instruction
-def filled(typing: Any, value: Any) -> Any:
+@_instruction(_LANES)
+def filled(builder: ir.IRBuilder, value: float) -> Lanes:
     """The same real number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _join(builder, (Reals(builder, values[0]), Reals(builder, 0.0)))
-
-    return _LANES(types.float64), emit
+    return Lanes(Reals(builder, value), Reals(builder, 0.0))
 
 
-@_instruction
-def any_real_above(typing: Any, z: Any, bound: Any) -> Any:
+@_instruction(types.boolean)
+def any_real_above(builder: ir.IRBuilder, z: Lanes, bound: float) -> bool:
     """Whether the real part of any lane exceeds `bound`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(_split(builder, values[0])[0].above(values[1]), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(_LANES, types.float64), emit
+    bits = builder.bitcast(z.real.above(bound), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    vectors = builder.bitcast(array.data, VECTOR.as_pointer())
-    first = builder.add(values[1], values[1])
+def _addresses(builder: ir.IRBuilder, vectors: ir.Value, index: ir.Value) -> list[ir.Value]:
+    first = builder.add(index, index)
     return [builder.gep(vectors, [builder.add(first, first.type(part))]) for part in (0, 1)]
 
 
-@_instruction
-def load(typing: Any, array: Any, index: Any) -> Any:
+@_instruction(_LANES)
+def load(builder: ir.IRBuilder, array: Floats, index: int) -> Lanes:
     """Read value number `index` of a contiguous array of floats."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places = _addresses(context, builder, signature, values)
-        real, imaginary = (Reals(builder, builder.load(place, align=8)) for place in places)
-        return _join(builder, (real, imaginary))
-
-    return _LANES(array, types.int64), emit
+    places = _addresses(builder, array, index)
+    return Lanes(*(Reals(builder, builder.load(place, align=8)) for place in places))
 
 
-@_instruction
-def store(typing: Any, array: Any, index: Any, z: Any) -> Any:
+@_instruction(types.none)
+def store(builder: ir.IRBuilder, array: Floats, index: int, z: Lanes) -> None:
     """Write value number `index` of a contiguous array of floats."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places = _addresses(context, builder, signature, values)
-        for part, place in zip(_split(builder, values[2]), places, strict=True):
-            builder.store(part.value, place, align=8)
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64, _LANES), emit
+    for part, place in zip((z.real, z.imag), _addresses(builder, array, index), strict=True):
+        builder.store(part.value, place, align=8)
 
 
-@_instruction
-def real_sum(typing: Any, z: Any) -> Any:
+@_instruction(types.float64)
+def real_sum(builder: ir.IRBuilder, z: Lanes) -> float:
     """The sum of the real parts of all lanes."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, width = builder.extract_value(values[0], 0), WIDTH
-        while width > 1:
-            width //= 2
-            lower, upper = (
-                builder.shuffle_vector(
-                    vector,
-                    vector,
-                    ir.Constant(ir.VectorType(ir.IntType(32), width), [*range(at, at + width)]),
-                )
-                for at in (0, width)
-            )
-            vector = builder.fadd(lower, upper)
-        return builder.extract_element(vector, ir.IntType(32)(0))
-
-    return types.float64(_LANES), emit
+    vector, width = z.real.value, WIDTH
+    while width > 1:
+        width //= 2
+        kind = ir.VectorType(ir.IntType(32), width)
+        lower, upper = (
+            builder.shuffle_vector(vector, vector, ir.Constant(kind, [*range(at, at + width)]))
+            for at in (0, width)
+        )
+        vector = builder.fadd(lower, upper)
+    return builder.extract_element(vector, ir.IntType(32)(0))

@@ -4,19 +4,19 @@ Each function also returns the two local derivatives: the integral of ``E²`` ov
 ``u² E² - G²``, which is the same at every depth in it.
 """
 
-from typing import Any
-
 from .compiling import inlined
+from .lane_math import Lanes
 from .lanes import layer_series
 
 _short_series, _VERY_THIN = layer_series(5)
 _middle_series, _FAIRLY_THIN = layer_series(7)
 #: The largest size of ``(u h)²`` for `across_thin`; a longer series would gain nothing.
 _long_series, THIN = layer_series(11)
+_Carried = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
-def across_thin(u_squared: Any, h: float, size: float, field: Any, slope: Any) -> Any:
+def across_thin(u_squared: Lanes, h: float, size: float, field: Lanes, slope: Lanes) -> _Carried:
     """By power series in ``(u h)²``, of at most `size`, with no root, exponential or division."""
     argument = u_squared * (h * h)
     if size <= _VERY_THIN:
@@ -33,7 +33,9 @@ def across_thin(u_squared: Any, h: float, size: float, field: Any, slope: Any) -
 
 
 @inlined
-def across_thick(u: Any, over_u: Any, decay: Any, h: float, field: Any, slope: Any) -> Any:
+def across_thick(
+    u: Lanes, over_u: Lanes, decay: Lanes, h: float, field: Lanes, slope: Lanes
+) -> _Carried:
     """By the waves down and up. With ``decay = exp(-2 u h)``, the field is scaled by its root."""
     half_over_u = over_u * 0.5
     down = slope * half_over_u + field * 0.5

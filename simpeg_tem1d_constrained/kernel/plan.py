@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain
 
 import numpy as np
 from scipy.constants import mu_0
@@ -14,11 +14,12 @@ from .compiling import run_all, spans
 from .hankel import hankel
 from .lane_math import WIDTH
 from .lanes import pack
+from .recursion import Batch
 from .space_weights import Source, space_weights
 from .time_weights import Pulse, time_weights
 from .verified import one_per_quantity, system_concerns
 
-# Wild trial models of a line search are held to these, so that results stay finite.
+# Extreme trial models of a line search are held to these, so that results stay finite.
 _CONDUCTIVITIES = (1e-12, 1e8)  # S/m
 _THICKNESSES = (0.0, 1e7)  # m
 _MEMORY = 8.0  # a node s shapes lags up to this many times 1 / |s|
@@ -45,27 +46,6 @@ class Curves:
     slot: Indices  # place in the data vector
 
 
-class Batch(NamedTuple):
-    """`Curves` in the form that `recursion.respond` reads."""
-
-    nodes: Floats
-    time_weights: Floats
-    earliest: float
-    block_lags: Floats  # per block of nodes, the longest lag that it or a later one shapes
-    block_bounds: Floats  # per block of nodes, see `recursion.bounds_of_blocks`
-    density: float
-    space_weights: Floats  # one row per distinct geometry
-    reach: Floats  # per geometry, from the receiver to the farthest wire
-    sounding: Indices
-    geometry: Indices
-    height: Floats
-    scale: Floats
-    first_gate: Indices
-    row: Indices  # per gate, in the time weights
-    slot: Indices
-    primary: Floats  # per gate, what is left of the source's own field; empty if nothing
-
-
 class Plan:
     """The forward operator of a survey.
 
@@ -90,13 +70,8 @@ class Plan:
         self.wavenumbers = hankel(density).wavenumbers
         groups = list(groups)
         self.batches = _batches(groups, density)
-        self.concerns = one_per_quantity(
-            concern
-            for each in groups
-            for concern in system_concerns(
-                each.source, each.pulse, each.place, each.height, each.centre
-            )
-        )
+        found = (system_concerns(c.source, c.pulse, c.place, c.height, c.centre) for c in groups)
+        self.concerns = one_per_quantity(chain.from_iterable(found))
         self.sounding = np.empty(sum(batch.slot.size for batch in self.batches), dtype=np.int64)
         self.lags = np.empty(self.sounding.size)
         for curves in groups:
@@ -106,13 +81,12 @@ class Plan:
     def first(self, count: int) -> "Plan":
         """The same weights for the first `count` soundings, whose data must also come first."""
         plan, own = copy.copy(self), self.sounding < count
-        plan.batches = [
-            _select(b, np.arange(self.sounding.max() + 1) < count) for b in self.batches
-        ]
+        kept = np.arange(self.sounding.max() + 1) < count
+        plan.batches = [_select(batch, kept) for batch in self.batches]
         plan.sounding, plan.lags = self.sounding[own], self.lags[own]
         return plan
 
-    def response(self, conductivity: Floats, thickness: Floats, only: Any = None) -> Floats:
+    def response(self, conductivity: Floats, thickness: Floats, only: Mask | None = None) -> Floats:
         """Data over layers of `conductivity` (n, L) in S/m and `thickness` (n, L - 1) in m.
 
         With `only`, a mask of soundings, the data of the others are meaningless.
@@ -124,7 +98,7 @@ class Plan:
         conductivity: Floats,
         thickness: Floats,
         wanted: int,
-        only: Any = None,
+        only: Mask | None = None,
         jacobian: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """Data, and each datum's derivatives by the parameters of its own sounding.
@@ -133,9 +107,8 @@ class Plan:
         Rows are written into `jacobian`, if that is given.
         """
         count, layers = conductivity.shape
-        sigma, thick = np.empty((count, layers)), np.empty((count, layers - 1))
-        np.minimum(np.fmax(conductivity, _CONDUCTIVITIES[0]), _CONDUCTIVITIES[1], out=sigma)
-        np.minimum(np.fmax(thickness, _THICKNESSES[0]), _THICKNESSES[1], out=thick)
+        sigma = _held(conductivity, (count, layers), *_CONDUCTIVITIES)
+        thick = _held(thickness, (count, layers - 1), *_THICKNESSES)
         values = np.zeros(self.sounding.size)
         if jacobian is None:
             jacobian = np.empty((values.size, (0, layers, 2 * layers - 1)[wanted]))
@@ -152,6 +125,10 @@ class Plan:
         return values, jacobian
 
 
+def _held(values: Floats, shape: tuple[int, ...], low: float, high: float) -> Floats:
+    return np.minimum(np.fmax(values, low), high, out=np.empty(shape))
+
+
 def _select(batch: Batch, soundings: Mask) -> Batch:
     """The curves of `batch` that lie over the masked soundings."""
     keep = soundings[batch.sounding]
@@ -160,9 +137,7 @@ def _select(batch: Batch, soundings: Mask) -> Batch:
     counts = np.diff(batch.first_gate)
     gates = np.repeat(keep, counts)
     return batch._replace(
-        **{
-            name: getattr(batch, name)[keep] for name in ("sounding", "geometry", "height", "scale")
-        },
+        **{key: getattr(batch, key)[keep] for key in ("sounding", "geometry", "height", "scale")},
         first_gate=np.r_[0, np.cumsum(counts[keep])],
         row=batch.row[gates],
         slot=batch.slot[gates],
@@ -170,8 +145,8 @@ def _select(batch: Batch, soundings: Mask) -> Batch:
 
 
 def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
-    batches = []
-    known: dict[Any, Floats] = {}  # channels often differ in their pulse alone
+    batches, grid = [], hankel(density)
+    known: dict[tuple[Source, bytes], Floats] = {}  # channels often differ in their pulse alone
     for curves in groups:
         gates, row = np.unique(curves.centre + 1j * curves.width, return_inverse=True)
         timing = time_weights(curves.pulse, gates.real, gates.imag, density)
@@ -180,17 +155,13 @@ def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
         distinct, geometry = np.unique(layouts, axis=0, return_inverse=True)
         key = (curves.source, distinct.tobytes())
         if key not in known:
-            known[key] = space_weights(
-                curves.source, distinct[:, :2], distinct[:, 2:], hankel(density)
-            )
+            known[key] = space_weights(curves.source, distinct[:, :2], distinct[:, 2:], grid)
         order = np.argsort(curves.curve, kind="stable")
         slowest = np.minimum.accumulate(np.abs(timing.nodes)[::-1])[::-1]
         primary = np.empty(0)
-        if timing.lingering.any():
-            field = _primary_field(
-                curves, known[key], geometry.ravel(), hankel(density).wavenumbers
-            )
-            primary = (field[curves.curve] * timing.lingering[row])[order]
+        if timing.primary_share.any():
+            field = _primary_field(curves, known[key], geometry.ravel(), grid.wavenumbers)
+            primary = (field[curves.curve] * timing.primary_share[row])[order]
         batches.append(
             Batch(
                 nodes=pack(timing.nodes),

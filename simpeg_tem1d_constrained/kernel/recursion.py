@@ -11,11 +11,12 @@ of ``(E / E_surface)²`` over the layer, and with respect to its thickness
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.constants import mu_0
 
+from .._utils.types import Complexes, Floats, Indices
 from .compiling import compiled
 from .lane_math import WIDTH
 from .lanes import any_real_above, exp, filled, load, real_sum, reciprocal, store
@@ -38,7 +39,28 @@ _ROOT, _OVER_ROOT, _DECAY, _RESCALED, _SLOTS = range(5)
 _BY_SIGMA, _BY_THICKNESS = _ROOT, _OVER_ROOT  # written over those on the way up
 
 
-def bounds_of_blocks(nodes: Any) -> Any:
+class Batch(NamedTuple):
+    """`plan.Curves` in the form that `respond` reads."""
+
+    nodes: Floats
+    time_weights: Floats
+    earliest: float
+    block_lags: Floats  # per block of nodes, the longest lag that it or a later one shapes
+    block_bounds: Floats  # per block of nodes, see `bounds_of_blocks`
+    density: float
+    space_weights: Floats  # one row per distinct geometry
+    reach: Floats  # per geometry, from the receiver to the farthest wire
+    sounding: Indices
+    geometry: Indices
+    height: Floats
+    scale: Floats
+    first_gate: Indices
+    row: Indices  # per gate, in the time weights
+    slot: Indices
+    primary: Floats  # per gate, what is left of the source's own field; empty if nothing
+
+
+def bounds_of_blocks(nodes: Complexes) -> Floats:
     """For each block of Laplace nodes s, three numbers that bound u in any layer.
 
     They are the largest ``|mu0 s|``, the least ``Re(u) / sqrt(sigma)``, and the least
@@ -50,14 +72,14 @@ def bounds_of_blocks(nodes: Any) -> Any:
 
 
 @compiled
-def _aligned(count: int) -> Any:
+def _aligned(count: int) -> Floats:
     """Room for `count` values that start on cache lines."""
     room = np.empty(2 * WIDTH * count + 8)
     return room[(-np.int64(room.ctypes.data) & 63) // 8 :]
 
 
 @compiled
-def _highest_wavenumber(sigma: Any, thickness: Any, earliest: float, density: float) -> float:
+def _highest_wavenumber(sigma: Floats, thickness: Floats, earliest: float, density: float) -> float:
     """The last wavenumber, in 1/m, that any layer still sends to the surface at lag `earliest`."""
     top, highest = 0.0, 0.0
     for layer in range(sigma.size):
@@ -69,7 +91,7 @@ def _highest_wavenumber(sigma: Any, thickness: Any, earliest: float, density: fl
 
 
 @compiled
-def _diffusion_depth(sigma: Any, thickness: Any, time: float) -> float:
+def _diffusion_depth(sigma: Floats, thickness: Floats, time: float) -> float:
     """The depth in m at which ``mu0 * (conductance above) * depth`` equals `time`."""
     top, conductance, layer = 0.0, 0.0, 0
     while layer < thickness.size:
@@ -83,17 +105,17 @@ def _diffusion_depth(sigma: Any, thickness: Any, time: float) -> float:
 
 @compiled
 def _sum_over_wavenumbers(
-    nodes: Any,
+    nodes: Floats,
     block: int,
-    bounds: Any,
-    wavenumbers: Any,
-    weights: Any,
-    sigma: Any,
-    thickness: Any,
+    bounds: Floats,
+    wavenumbers: Floats,
+    weights: Floats,
+    sigma: Floats,
+    thickness: Floats,
     invisible: float,
     wanted: int,
-    work: Any,
-    sums: Any,
+    work: Floats,
+    sums: Floats,
 ) -> int:
     """Weighted sums of r and its derivatives, for one block of Laplace nodes.
 
@@ -191,15 +213,15 @@ def _sum_over_wavenumbers(
 def respond(
     first: int,
     last: int,
-    batch: Any,
-    wavenumbers: Any,
-    conductivity: Any,
-    thickness: Any,
+    batch: Batch,
+    wavenumbers: Floats,
+    conductivity: Floats,
+    thickness: Floats,
     wanted: int,
-    values: Any,
-    jacobian: Any,
+    values: Floats,
+    jacobian: Floats,
 ) -> int:
-    """Fill `values` and `jacobian` for curves `first` to `last` of a `plan.Batch`.
+    """Fill `values` and `jacobian` for curves `first` to `last` of a batch.
 
     Returns the number of (node, wavenumber, layer) triples that were evaluated.
     """

@@ -32,9 +32,7 @@ class Source(NamedTuple):
     @property
     def extent(self) -> float:
         """Greatest distance of the wire from the origin, in m."""
-        return float(
-            np.hypot(*np.transpose(self.corners)).max() if self.corners else self.radius or 0
-        )
+        return np.hypot(*np.transpose(self.corners)).max() if self.corners else self.radius or 0.0
 
 
 class _Wire(NamedTuple):
@@ -170,11 +168,8 @@ class _Polygon:
         across = self._projected(places, self.normals)[..., None]
         normal = self.normals.T[:, None, :, None] * lengths
         rows = (len(places), -1)
-        return _Wire(
-            np.hypot(along, across).reshape(rows),
-            (across * lengths).reshape(rows),
-            normal.reshape(2, *rows),
-        )
+        distance = np.hypot(along, across).reshape(rows)
+        return _Wire(distance, (across * lengths).reshape(rows), normal.reshape(2, *rows))
 
 
 class _Circle:
@@ -190,10 +185,8 @@ class _Circle:
         return half * [-1, 0], half * [0, 1], np.stack([gap, gap], axis=1)
 
     def wire(self, places: Floats, along: Floats, lengths: Floats) -> _Wire:
-        turn, lengths = (
-            along.reshape(len(places), -1) / self.radius,
-            lengths.reshape(len(places), -1),
-        )
+        turn = along.reshape(len(places), -1) / self.radius
+        lengths = lengths.reshape(turn.shape)
         offset = np.hypot(*places.T)[:, None]
         bearing = np.arctan2(places[:, 1], places[:, 0])[:, None] + turn
         across = self.radius - offset * np.cos(turn)

@@ -4,7 +4,7 @@ Ramps, earlier pulses and gate averages are integrals of ``exp(s t)``, so all of
 one matrix in closed form, and cost nothing when a model is evaluated.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class TimeWeights(NamedTuple):
     weights: Complexes
     earliest: float  # shortest lag in s; zero if even the fastest decays reach the gates
     latest: float  # longest lag in s
-    lingering: Floats  # per gate, the share of the primary field that the filters still hold
+    primary_share: Floats  # per gate, the share of the primary field that the filters still hold
 
 
 def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) -> TimeWeights:
@@ -69,9 +69,10 @@ def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) 
     ringing = poles.real * earliest > -_SETTLED
     own_nodes = ringing & (poles.imag > 0)  # real poles lie safely inside the contour
     contour = Contour.spanning(earliest, latest, density, spare=int(own_nodes.sum()))
-    nodes = np.r_[contour.nodes, poles[own_nodes]]
+    on_contour, shares = contour.quadrature()
+    nodes = np.r_[on_contour, poles[own_nodes]]
     quadrature = np.r_[
-        contour.weights * np.prod(poles / (poles - contour.nodes[:, None]), axis=1),
+        shares * np.prod(poles / (poles - on_contour[:, None]), axis=1),
         2 * _residues(poles, own_nodes) * contour.missed_share(poles[own_nodes]),
     ]
 
@@ -86,11 +87,11 @@ def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) 
     if pulse.half_period:
         off &= closes < ramps.starts[0] + pulse.half_period
     quiet = off & (since_off > _SETTLED / np.min(-poles.real, initial=np.inf))
-    weights[quiet] = _blind_to_powers(weights[quiet], nodes, since_off[quiet], order)
+    weights[quiet] = _cancel_powers(weights[quiet], nodes, since_off[quiet], order)
     instantaneous = ringing.any() or not (quiet | (closes <= ramps.starts[0])).all()
     primary = weights.sum(axis=1).real + order * (currents[0] - currents[-1])
-    lingering = np.where(off & ~quiet, primary, 0.0)
-    return TimeWeights(nodes, weights, 0.0 if instantaneous else earliest, latest, lingering)
+    primary_share = np.where(off & ~quiet, primary, 0.0)
+    return TimeWeights(nodes, weights, 0.0 if instantaneous else earliest, latest, primary_share)
 
 
 class _Ramps(NamedTuple):
@@ -109,20 +110,15 @@ class _Ramps(NamedTuple):
         for count in np.unique(finished[finished > 0]):
             gates, end = finished == count, self.ends[count - 1]
             spread = _mean_exp(np.outer(self.ends[:count] - self.starts[:count], s))
-            spectrum = self.changes[:count] @ (
-                np.exp(np.outer(end - self.ends[:count], s)) * spread
-            )
-            averaged = np.exp(np.outer(opens[gates] - end, s)) * _mean_exp(
-                np.outer(widths[gates], s)
-            )
-            result[gates] = averaged * spectrum / s**order
+            delay = np.exp(np.outer(end - self.ends[:count], s))
+            spectrum = self.changes[:count] @ (delay * spread)
+            decay = np.exp(np.outer(opens[gates] - end, s))
+            result[gates] = decay * _mean_exp(np.outer(widths[gates], s)) * spectrum / s**order
         for gate in np.flatnonzero(begun > finished):
             live = _Ramps(*(part[finished[gate] : begun[gate]] for part in self))
             if widths[gate] > _SIMULTANEOUS:
-                rise = live.since(s, closes[gate], order + 1) - live.since(
-                    s, opens[gate], order + 1
-                )
-                result[gate] += rise / widths[gate]
+                start, stop = (live.since(s, edge[gate], order + 1) for edge in (opens, closes))
+                result[gate] += (stop - start) / widths[gate]
             else:
                 result[gate] += live.since(s, closes[gate], order)
         return result
@@ -130,9 +126,9 @@ class _Ramps(NamedTuple):
     def since(self, s: Complexes, time: float, order: int) -> Complexes:
         """The response at `time`, integrated `order` times, to ramps that may still be running."""
 
-        def onset(moments: Floats) -> Any:
+        def onset(moments: Floats) -> Complexes:
             felt = (time - moments > _SIMULTANEOUS)[:, None]
-            return felt * np.exp(np.outer(np.maximum(time - moments, 0), s))
+            return np.where(felt, np.exp(np.outer(np.maximum(time - moments, 0), s)), 0)
 
         lengths = (self.ends - self.starts)[:, None]
         sudden = lengths <= _SIMULTANEOUS
@@ -158,13 +154,13 @@ def _repeat_factors() -> Floats:
     quotient of a shifted Chebyshev polynomial by ``1 + x``.
     """
     chebyshev = np.polynomial.Chebyshev.basis(_PULSES - 1, domain=[1, 0])
-    polynomial: Any = chebyshev.convert(kind=np.polynomial.Polynomial)
+    polynomial = chebyshev.convert(kind=np.polynomial.Polynomial)
     quotient = (1 - polynomial / polynomial(-1.0)) // np.polynomial.Polynomial([1, 1])
     return np.r_[1.0, -quotient.coef]
 
 
 def _distinct(poles: Complexes) -> Complexes:
-    """Move repeated complex poles a hair apart, so that each has a residue."""
+    """Move repeated complex poles slightly apart, so that each has a residue."""
     moved = poles.copy()
     for pole in set(poles[poles.imag != 0]):
         same = np.flatnonzero(poles == pole)
@@ -178,11 +174,11 @@ def _residues(poles: Complexes, chosen: Mask) -> Complexes:
     return np.array([-pole * np.prod(rest / (rest - pole)) for pole, rest in others], dtype=complex)
 
 
-def _blind_to_powers(weights: Complexes, nodes: Complexes, lags: Floats, order: int) -> Complexes:
-    """Nudge the weights so that ``s**order`` and the next two powers give exactly nothing.
+def _cancel_powers(weights: Complexes, nodes: Complexes, lags: Floats, order: int) -> Complexes:
+    """Adjust the weights so that ``s**order`` and the next two powers give exactly nothing.
 
     They must after turn-off, and late on resistive ground those terms of ``F`` outweigh the
-    signal up to a billionfold. The nudge is as small as the contour's error.
+    signal up to a billionfold. The change is as small as the contour's error.
     """
     scaled = lags[:, None] * nodes
     powers = np.stack([scaled**power for power in range(order, order + 3)], axis=1)

@@ -1,7 +1,7 @@
 """The range over which the kernel is tested to 1e-3, and what lies outside it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from .space_weights import Source, wire_distance
 from .time_weights import Pulse
 
 
-@dataclass(frozen=True)
-class Quantity:
+class Quantity(NamedTuple):
     """Something that the accuracy depends on, and its verified range."""
 
     name: str
@@ -27,8 +26,7 @@ class Quantity:
         return [] if most <= self.high * (1 + 1e-6) else [Concern(self, most)]
 
 
-@dataclass(frozen=True)
-class Concern:
+class Concern(NamedTuple):
     """A value outside the verified range; ``str`` gives the warning's text."""
 
     quantity: Quantity

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.constants import mu_0
@@ -46,7 +46,7 @@ class _Receiver(NamedTuple):
 
 
 def plan_stock_survey(
-    survey: Any, topo: Any, sounding_index: Any, density: float
+    survey: Survey, topo: Floats | None, sounding_index: Indices | None, density: float
 ) -> tuple[Plan, Floats]:
     """The forward operator of `survey`, and the (x, y) of each sounding in m."""
     if not isinstance(survey, Survey):
@@ -71,9 +71,8 @@ def plan_stock_survey(
     repeats = np.repeat(sizes, gates)
     times = np.repeat(times, repeats)
     first_location = np.repeat(np.cumsum(sizes) - sizes, gates)
-    location = np.arange(times.size) + np.repeat(
-        first_location - np.cumsum(repeats) + repeats, repeats
-    )
+    starts = np.cumsum(repeats) - repeats
+    location = np.arange(times.size) + np.repeat(first_location - starts, repeats)
 
     sounding = _soundings(positions, sounding_index)
     first = np.unique(sounding, return_index=True)[1]
@@ -110,7 +109,7 @@ def _members(labels: Indices) -> list[Indices]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-def _read(survey: Any) -> list[_Receiver]:
+def _read(survey: Survey) -> list[_Receiver]:
     listed = []
     pulses: dict[int, Pulse] = {}
     for source in survey.source_list:
@@ -141,7 +140,7 @@ def _read(survey: Any) -> list[_Receiver]:
     return listed
 
 
-def _source(source: Any) -> tuple[Source, Floats, float]:
+def _source(source: sources.BaseTDEMSrc) -> tuple[Source, Floats, float]:
     """The shape, its origin in m, and the current or moment."""
     name = type(source).__name__
     if isinstance(source, sources.RawVec_Grounded) or not isinstance(
@@ -182,7 +181,7 @@ def _polygon(path: Floats) -> tuple[Source, Floats]:
     return Source(corners=tuple(map(tuple, corners - middle))), path[0] + np.r_[middle, 0]
 
 
-def _pulse(waveform: Any) -> Pulse:
+def _pulse(waveform: sources.BaseWaveform) -> Pulse:
     # A subclass that draws its own curve would otherwise be taken for its parent.
     stock = type(waveform).eval.__module__ == sources.__name__
     if stock and isinstance(waveform, sources.StepOffWaveform):
@@ -207,7 +206,7 @@ def _pulse(waveform: Any) -> Pulse:
     return Pulse(checked.times, checked.currents)
 
 
-def _soundings(positions: Floats, given: Any) -> Indices:
+def _soundings(positions: Floats, given: Indices | None) -> Indices:
     """The sounding of each receiver location."""
     if given is None:
         keys = positions[:, :2].round(6) @ [1, 1j]
@@ -220,7 +219,7 @@ def _soundings(positions: Floats, given: Any) -> Indices:
     return given.astype(np.int64)
 
 
-def _ground(topo: Any, count: int) -> Floats:
+def _ground(topo: Floats | None, count: int) -> Floats:
     """The elevation of the ground at each sounding, in m."""
     if topo is None:
         return np.zeros(count)

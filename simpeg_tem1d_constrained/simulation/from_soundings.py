@@ -1,11 +1,10 @@
 """From soundings to the kernel's plan."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from .._utils.types import Indices, Texts
+from .._utils.types import Indices, Mask, Texts
 from ..errors import UnsupportedError
 from ..kernel.plan import Curves, Plan
 from ..kernel.space_weights import Source
@@ -15,7 +14,7 @@ from ..survey.soundings import COMPONENTS, Soundings
 from ..survey.system import System
 
 
-def plan_soundings(soundings: Soundings, gates: Any = None, density: float = 1.0) -> Plan:
+def plan_soundings(soundings: Soundings, gates: Mask | None = None, density: float = 1.0) -> Plan:
     """The forward operator of the masked `gates`, by default those in use."""
     chosen = np.flatnonzero(soundings.used if gates is None else gates)
     return Plan(_curves(soundings, chosen), density)
@@ -38,9 +37,8 @@ def _curves(soundings: Soundings, chosen: Indices) -> Iterator[Curves]:
         if slots.size == 0:
             continue
         gates = chosen[slots]
-        keys, curve = np.unique(
-            3 * soundings.sounding[gates] + component[gates], return_inverse=True
-        )
+        codes = 3 * soundings.sounding[gates] + component[gates]
+        keys, curve = np.unique(codes, return_inverse=True)
         stations, axis = keys // 3, np.eye(3)[keys % 3]
         if system.receiver.coincident and axis[:, :2].any():
             raise UnsupportedError("a coincident loop measures the z component only")
@@ -65,11 +63,8 @@ def _curves(soundings: Soundings, chosen: Indices) -> Iterator[Curves]:
 
 def _source(system: System) -> Source:
     corners = system.loop.corners
-    return Source(
-        corners=None if corners is None else tuple(map(tuple, corners)),
-        radius=system.loop.radius,
-        coincident=system.receiver.coincident,
-    )
+    path = None if corners is None else tuple(map(tuple, corners))
+    return Source(path, system.loop.radius, coincident=system.receiver.coincident)
 
 
 def _pulse(system: System) -> Pulse:

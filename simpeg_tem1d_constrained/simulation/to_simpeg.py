@@ -1,10 +1,9 @@
 """Soundings as a stock SimPEG time-domain survey, for a 3D simulation."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,9 +22,11 @@ from .from_soundings import plan_soundings
 _JUMP = 1e-9  # s; SimPEG drops a jump in the current, so it becomes a ramp this short
 _PIECE = 10.0  # m, of a wire that follows the ground
 _SAME_PLACE = 3  # loops that agree to this many decimals of a metre are one source
+_Ground = Callable[[Floats], Floats]
+_SourceAndGates = tuple[tdem.Src.BaseTDEMSrc, Indices]
 
 
-def stock_survey(soundings: Soundings, ground: Any = None) -> tuple[tdem.Survey, Data]:
+def stock_survey(soundings: Soundings, ground: _Ground | None = None) -> tuple[tdem.Survey, Data]:
     """The gates in use as stock objects; warns of what those cannot describe.
 
     `ground` gives the elevation in m at (n, 2) points, if wires are to follow it.
@@ -53,7 +54,7 @@ def stock_survey(soundings: Soundings, ground: Any = None) -> tuple[tdem.Survey,
     return survey, Data(survey, dobs=sign * soundings.value[gates], standard_deviation=deviation)
 
 
-def _drape(soundings: Soundings, pairs: list[tuple[Any, Any]], ground: Any) -> None:
+def _drape(soundings: Soundings, pairs: list[_SourceAndGates], ground: _Ground) -> None:
     """Cut the sides of level polygons into pieces, and keep each at its height above `ground`."""
     pairs = [pair for pair in pairs if isinstance(pair[0], tdem.Src.LineCurrent)]
     if not pairs:
@@ -94,7 +95,7 @@ def corrected_to_stock(
     if not beyond_stock(soundings):
         return soundings
     systems = {name: _within_stock(item) for name, item in soundings.systems.items()}
-    changes: dict[str, Any] = {"systems": systems, "width": 0.0}
+    changes: dict[str, object] = {"systems": systems, "width": 0.0}
     if any(item.receiver.coincident for item in soundings.systems.values()):
         # A coincident receiver ignores these columns, and a point receiver would not.
         changes.update(loop_x=np.nan, loop_y=np.nan, receiver_height=soundings.loop_height)
@@ -114,7 +115,7 @@ def _within_stock(system: System) -> System:
     return replace(system, receiver=receiver, waveform=waveform)
 
 
-def _sources(soundings: Soundings, channel: str) -> Iterator[tuple[Any, Indices]]:
+def _sources(soundings: Soundings, channel: str) -> Iterator[_SourceAndGates]:
     """One source for each distinct loop of a channel, with its gates in SimPEG's order."""
     system = soundings.systems[channel]
     gates = np.flatnonzero(soundings.used & (soundings.channel == channel))
@@ -152,8 +153,12 @@ def _sources(soundings: Soundings, channel: str) -> Iterator[tuple[Any, Indices]
 
 
 def _stock_source(
-    system: System, centre: Floats, rotation: float, receivers: list[Any], waveform: Any
-) -> Any:
+    system: System,
+    centre: Floats,
+    rotation: float,
+    receivers: list[tdem.Rx.BaseRx],
+    waveform: tdem.Src.BaseWaveform,
+) -> tdem.Src.BaseTDEMSrc:
     corners = system.loop.corners
     if corners is None:
         radius = system.loop.radius
@@ -163,7 +168,7 @@ def _stock_source(
     return tdem.Src.LineCurrent(receivers, location=wire, waveform=waveform)
 
 
-def _stock_waveform(waveform: Waveform) -> tuple[Any, float]:
+def _stock_waveform(waveform: Waveform) -> tuple[tdem.Src.BaseWaveform, float]:
     """SimPEG's waveform, and where its time zero lies on the gates' clock, in s."""
     times, currents = waveform.nodes
     if currents.tolist() == [1, 0]:  # SimPEG's turn-offs from a steady current start at zero
