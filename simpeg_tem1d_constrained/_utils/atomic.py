@@ -4,33 +4,23 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from .types import PathLike
 
+Inputs = Iterable[PathLike | None]  # files that were read, which no output may replace
+
 
 def check_writable(
-    folder: PathLike,
-    names: Iterable[str],
-    overwrite: bool = False,
-    *,
-    inputs: Iterable[PathLike | None] = (),
+    folder: PathLike, names: Iterable[str], overwrite: bool = False, *, inputs: Inputs = ()
 ) -> None:
     """Refuse now what `staged` would refuse later, so that no long run is wasted.
 
-    Parameters
-    ----------
-    folder : path
-        Where the files will go. It need not exist, and is not made.
-    names : iterable of str
-        The files that will be written.
-    overwrite : bool, default False
-        Whether existing files of those names may be replaced.
-    inputs : iterable of path, default ()
-        Files that were read. They are not replaced even with `overwrite`.
+    `folder` need not exist, and is not made. Existing files of these `names` may be replaced
+    only with `overwrite`, and never if they are among the `inputs`.
     """
     folder = Path(folder)
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -54,23 +44,12 @@ def check_writable(
 
 @contextmanager
 def staged(
-    folder: PathLike,
-    *,
-    overwrite: bool = False,
-    inputs: Iterable[PathLike | None] = (),
-    obsolete: Iterable[str] = (),
+    folder: PathLike, *, overwrite: bool = False, inputs: Inputs = (), obsolete: Iterable[str] = ()
 ) -> Iterator[Path]:
     """Yield an empty folder whose files move into `folder` when the block ends well.
 
-    After an error or an interrupt, `folder` is as it was. Files of other names are never
-    touched.
-
-    Parameters
-    ----------
-    folder, overwrite, inputs
-        As for `check_writable`. The folder is made if need be.
-    obsolete : iterable of str, default ()
-        Files of an earlier output that go away with it, though nothing replaces them.
+    After an error or an interrupt, `folder` is as it was. The `obsolete` files of an earlier
+    output go away with it; other files are never touched. The rest is as for `check_writable`.
     """
     folder = Path(folder)
     check_writable(folder, ())
@@ -100,6 +79,11 @@ def staged(
         if isinstance(error, OSError) and error.errno and error.filename is None:
             error.filename = str(folder)  # a failed write names no file of itself
         raise
+
+
+def write_index(index: Path, content: Mapping[str, object]) -> None:
+    """Write an output's summary as JSON."""
+    index.write_text(json.dumps(content, indent=2) + "\n", encoding="ascii")
 
 
 def listed_files(index: Path, key: str, suffixes: tuple[str, ...]) -> list[str]:

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from numba.core import event
 from rich.console import Console
@@ -17,15 +16,13 @@ class _CompileNotice(event.Listener):
     def __init__(self, console: Console) -> None:
         self._console, self._said = console, False
 
-    def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith(
-            __name__.partition(".")[0]
-        )
-        if ours and not self._said:
+    def on_start(self, compilation: event.Event) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__
+        if module.startswith(__name__.partition(".")[0]) and not self._said:
             self._said = True
             self._console.print(_COMPILING, highlight=False, soft_wrap=True)
 
-    def on_end(self, compilation: Any) -> None:
+    def on_end(self, compilation: event.Event) -> None:
         pass
 
 

@@ -3,34 +3,47 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
 from .._utils import checks
+from .._utils.atomic import Inputs
+from .._utils.types import Floats, Mask, PathLike
 from ..errors import DataWarning, InputError
 from ..survey.soundings import Soundings
-from ..transforms.apparent_resistivity import AllTime, LateTime
-from ..transforms.pseudo_seismic import PseudoSeismic
+from ..transforms import gates, traces
+from ..transforms.apparent_resistivity import (
+    all_time_resistivity,
+    apparent_depth,
+    late_time_resistivity,
+)
+from ..transforms.half_space import RESISTIVITY_RANGE
+from ..transforms.pseudo_seismic import TraceSettings, Wavefield
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from .._utils.types import PathLike
+    from ..plotting.images import ImagePlotter
+    from ..result.result import Result
 
+_RESISTIVITY = {"late-time": late_time_resistivity, "all-time": all_time_resistivity}
 _POOR_FIT = 2.0  # RMS
+_FLAT = 0.02  # gained amplitude; noise alone stays below it
+_MAX_COUPLING = 100.0
 
 
-class _Outputs:
+class _ImageBase:
     """Tables, figures and files, the same for every kind of image."""
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table of ``image.csv``."""
         from ..output.image_folder import image_table
 
-        return image_table(self)
+        return image_table(cast("Image", self))
 
     def save(
         self,
@@ -40,7 +53,7 @@ class _Outputs:
         figures: bool = True,
         max_depth: float | None = None,
         slices: Sequence[float] | None = None,
-        _inputs: Iterable[PathLike | None] = (),  # files never to replace
+        _inputs: Inputs = (),
     ) -> None:
         """Write ``image.csv``, ``image.json`` and the figures in `folder`, all or none.
 
@@ -59,7 +72,7 @@ class _Outputs:
         """
         from ..output.image_folder import save_image
 
-        save_image(self, folder, overwrite, figures, max_depth, slices, list(_inputs))
+        save_image(cast("Image", self), folder, overwrite, figures, max_depth, slices, _inputs)
 
     def plot_decays(self, *, ax: Axes | None = None) -> Axes:
         """Draw the decay curves of up to 30 stations; open circles are negative values."""
@@ -83,17 +96,35 @@ class _Outputs:
         """Stand the sections of up to 12 lines side by side, in 3D axes."""
         return self._plotter(max_depth).fence(ax)
 
-    def _plotter(self, max_depth: float | None = None) -> Any:
+    def _plotter(self, max_depth: float | None = None) -> ImagePlotter:
         from ..plotting.images import ImagePlotter
 
-        return ImagePlotter(self, max_depth)
+        return ImagePlotter(cast("Image", self), max_depth)
 
 
-class LateTimeImage(LateTime, _Outputs):
+class _ResistivityImage(_ImageBase):
+    """One apparent resistivity and one depth for each gate."""
+
+    kind: str
+
+    def __init__(self, soundings: Soundings) -> None:
+        gates.check_measured(soundings)
+        self.soundings = soundings
+        self.resistivity, self.reason = _RESISTIVITY[self.kind](soundings)
+        self.depth = apparent_depth(soundings, self.resistivity)
+
+    def __repr__(self) -> str:
+        solved = f"{np.count_nonzero(self.reason == '')} of {self.reason.size} gates solved"
+        return f"<{self.kind} resistivity: {len(self.soundings)} stations, {solved}>"
+
+
+class LateTimeImage(_ResistivityImage):
     """Late-time apparent resistivity of `soundings`, with the attributes of `AllTimeImage`."""
 
+    kind: Literal["late-time"] = "late-time"
 
-class AllTimeImage(AllTime, _Outputs):
+
+class AllTimeImage(_ResistivityImage):
     """All-time apparent resistivity of `soundings`.
 
     Attributes
@@ -104,8 +135,10 @@ class AllTimeImage(AllTime, _Outputs):
         Why a gate has no resistivity; empty where it has one.
     """
 
+    kind: Literal["all-time"] = "all-time"
 
-class PseudoSeismicImage(PseudoSeismic, _Outputs):
+
+class PseudoSeismicImage(_ImageBase):
     """Traces of the pseudo-seismic wavefield of `soundings`, with the options of `image`.
 
     Attributes
@@ -124,6 +157,67 @@ class PseudoSeismicImage(PseudoSeismic, _Outputs):
         The options as used.
     """
 
+    kind: Literal["pseudo-seismic"] = "pseudo-seismic"
+
+    def __init__(
+        self,
+        soundings: Soundings,
+        *,
+        windows: int = 1,
+        background: str | float = "top",
+        gain: bool = True,
+        suppress_multiples: bool = False,
+        depth_model: Result | float | None = None,
+        lateral_weight: float = 0.0,
+        operator_error: float = 0.0,
+    ) -> None:
+        gates.check_measured(soundings)
+        if checks.number("windows", windows) not in (1, 7):
+            raise InputError(f"windows must be 1 or 7, not {windows:g}")
+        if not isinstance(background, str):
+            background = checks.number("background", background, *RESISTIVITY_RANGE)
+        elif background not in ("top", "none"):
+            raise InputError(f"background must be top, none or a resistivity, not {background!r}")
+        layers = None if depth_model is None else traces.layers_of(depth_model, soundings)
+        source = "all-time" if depth_model is None else "inversion"
+        self.soundings = soundings
+        self.settings = TraceSettings(
+            windows=int(windows),
+            background=background,
+            gain=checks.boolean("gain", gain),
+            suppress_multiples=checks.boolean("suppress_multiples", suppress_multiples),
+            depth_model=float(depth_model) if isinstance(depth_model, Real) else source,
+            lateral_weight=checks.number("the lateral weight", lateral_weight, 0, _MAX_COUPLING),
+            operator_error=checks.number("the operator error", operator_error, 0),
+        )
+        field = Wavefield(soundings, self.settings, layers)
+        self.tau, self.amplitude, self.depth = field.tau, field.amplitude, field.depth
+        self.predicted, self.error, self.reason = field.predicted, field.error, field.reason
+        self.background = field.background
+
+    def __repr__(self) -> str:
+        count = np.isfinite(self.amplitude).any(axis=1).sum()
+        return f"<pseudo-seismic image: {len(self.soundings)} stations, {count} with a trace>"
+
+    @property
+    def rms(self) -> Floats:
+        """Per station, the misfit of the wavefield transformed back; NaN without a trace."""
+        used = self.reason == ""
+        squares = ((self.soundings.value - self.predicted)[used] / self.error[used]) ** 2
+        owner, count = self.soundings.sounding[used], len(self.soundings)
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(np.bincount(owner, squares, count) / np.bincount(owner, minlength=count))
+
+    @property
+    def event_depth(self) -> Floats:
+        """Per station, the depth of the strongest sample in m; NaN for a flat trace, or none."""
+        size = np.nan_to_num(np.abs(self.amplitude))
+        depth = self.depth[np.arange(len(size)), size.argmax(axis=1)]
+        return np.where(size.max(axis=1) > _FLAT * self.settings["gain"], depth, np.nan)
+
+
+Image = AllTimeImage | LateTimeImage | PseudoSeismicImage
+
 
 def image(
     soundings: Soundings,
@@ -133,10 +227,10 @@ def image(
     background: str | float | None = None,
     gain: bool | None = None,
     suppress_multiples: bool | None = None,
-    depth_model: Any = None,
+    depth_model: Result | float | None = None,
     lateral_weight: float | None = None,
     operator_error: float | None = None,
-) -> Any:
+) -> Image:
     """Image soundings without inverting them.
 
     Parameters
@@ -172,22 +266,20 @@ def image(
     options = {name: value for name, value in given.items() if name not in ("soundings", "kind")}
     kind = checks.choice("kind", kind, ("late-time", "all-time", "pseudo-seismic"))
     if kind == "pseudo-seismic":
-        traces = PseudoSeismicImage(soundings, **options)
-        _warn(np.isnan(traces.rms), "have no trace", soundings)
-        _warn(traces.rms > _POOR_FIT, f"are fitted worse than RMS {_POOR_FIT:g}", soundings)
-        return traces
+        traced = PseudoSeismicImage(soundings, **options)
+        _warn(np.isnan(traced.rms), "have no trace", soundings)
+        _warn(traced.rms > _POOR_FIT, f"are fitted worse than RMS {_POOR_FIT:g}", soundings)
+        return traced
     if options:
         raise InputError(f"{next(iter(options))} applies to pseudo-seismic images, not {kind} ones")
-    result = (LateTimeImage if kind == "late-time" else AllTimeImage)(soundings)
-    solved = np.bincount(soundings.sounding, result.reason == "", len(soundings))
+    apparent = (LateTimeImage if kind == "late-time" else AllTimeImage)(soundings)
+    solved = np.bincount(soundings.sounding, apparent.reason == "", len(soundings))
     _warn(solved == 0, f"have no {kind} resistivity at any gate", soundings)
-    return result
+    return apparent
 
 
-def _warn(stations: Any, fault: str, soundings: Soundings) -> None:
+def _warn(stations: Mask, fault: str, soundings: Soundings) -> None:
     if stations.any():
         first = soundings.station[stations.argmax()]
-        message = (
-            f"{stations.sum():,} of {stations.size:,} stations {fault}; the first is {first!r}"
-        )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        count = f"{stations.sum():,} of {stations.size:,} stations"
+        warnings.warn(f"{count} {fault}; the first is {first!r}", DataWarning, stacklevel=3)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,7 @@ from ..errors import InputError
 if TYPE_CHECKING:
     from ..result.result import Result
 
-
-_DEPTH_WITHOUT_CLUES = 100.0  # m
+_FALLBACK_DEPTH = 100.0  # m
 _ROUGHNESS_LEVELS = 50
 _SAME_GROUND = 0.1  # of the depth of investigation: stations this close see the same ground there
 
@@ -55,10 +54,10 @@ def typical_doi(result: Result, percentile: float = 50) -> float:
     known = result.doi[np.isfinite(result.doi) & (result.doi > 0)]
     if known.size:
         return float(np.percentile(known, percentile))
-    return float(result.top.max()) or _DEPTH_WITHOUT_CLUES
+    return float(result.top.max()) or _FALLBACK_DEPTH
 
 
-def shown_depth(result: Result, stations: Any = slice(None)) -> float:
+def shown_depth(result: Result, stations: list[int] | slice = slice(None)) -> float:
     """How deep in m a picture of some stations should go: somewhat past what they resolve.
 
     A half-space is not shown to more than three times the depth of its top.

@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -14,16 +14,7 @@ from ..errors import InputError
 from .options import printable
 
 # Each is the function of that name in the module of that name.
-COMMANDS = (
-    "demo",
-    "invert",
-    "forward",
-    "info",
-    "convert",
-    "image",
-    "compare",
-    "export",
-)
+COMMANDS = ("demo", "invert", "forward", "info", "convert", "image", "compare", "export")
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -82,7 +73,7 @@ def _fail(message: str) -> int:
     return BAD_INPUT
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     _say(f"warning: {message}")
 
 

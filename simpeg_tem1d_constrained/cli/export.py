@@ -43,19 +43,19 @@ def export(
     quiet: Quiet = False,
 ) -> None:
     """Write a saved result for Workbench, ParaView or UBC's codes."""
-    from ..output import exports as exporting
+    from ..output import exports
     from ..result.result import load
 
-    section = load(result)
+    saved = load(result)
     given = {"background_resistivity": background_resistivity, "reach": reach}
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     if mesh is not None:
         if cell_size or tree:
             raise InputError("--cell-size and --tree build a mesh, so they cannot go with --mesh")
-        options["mesh"] = exporting.read_ubc_mesh(mesh)
+        options["mesh"] = exports.read_ubc_mesh(mesh)
     elif cell_size or tree:
         kind = "tree" if tree else "tensor"
-        options["mesh"] = exporting.default_mesh(section, format, kind=kind, cell_size=cell_size)
-    paths = exporting.export(section, out, format, overwrite=overwrite, inputs=[mesh], **options)
+        options["mesh"] = exports.default_mesh(saved, format, kind=kind, cell_size=cell_size)
+    paths = exports.export(saved, out, format, overwrite=overwrite, inputs=[mesh], **options)
     if not quiet:
         typer.echo(printable("Wrote " + " and ".join(map(str, paths))))

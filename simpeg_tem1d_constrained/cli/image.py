@@ -1,14 +1,14 @@
 """``tem1d image``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, printable, reads_data
 
 
-def _traces(text: str, *names: str, metavar: str | None = None) -> Any:
+def _traces(text: str, *names: str, metavar: str | None = None) -> typer.models.OptionInfo:
     return typer.Option(*names, metavar=metavar, help=f"Pseudo-seismic: {text}", show_default=False)
 
 
@@ -62,7 +62,7 @@ def image(
     sources = reading.files(inputs)
     check_image_folder(out, overwrite, sources)
     model = _number_or_text(depth_model)
-    result = run_image(
+    imaged = run_image(
         reading.read(inputs),
         kind,
         windows=windows,
@@ -73,7 +73,7 @@ def image(
         lateral_weight=lateral_weight,
         operator_error=operator_error,
     )
-    result.save(
+    imaged.save(
         out,
         overwrite=overwrite,
         figures=figures,
@@ -82,11 +82,11 @@ def image(
         _inputs=sources,
     )
     if not quiet:
-        left_out = gates_left_out(result)
-        used = result.reason.size - sum(left_out.values())
+        left_out = gates_left_out(imaged)
+        used = imaged.reason.size - sum(left_out.values())
         typer.echo(
-            f"Wrote {out / IMAGE_FILE}: {kind}, {len(result.soundings):,} stations, "
-            f"{used:,} of {result.reason.size:,} gates"
+            f"Wrote {out / IMAGE_FILE}: {kind}, {len(imaged.soundings):,} stations, "
+            f"{used:,} of {imaged.reason.size:,} gates"
         )
         for reason, count in left_out.items():
             typer.echo(f"  {count:,} left out: {printable(reason)}")

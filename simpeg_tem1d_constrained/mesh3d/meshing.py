@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from discretize import TensorMesh, TreeMesh
 from numpy.typing import ArrayLike
-from scipy.constants import mu_0
 
 from .._utils import checks
 from .._utils.types import Floats
 from ..appraisal.queries import check_result, mean_resistivity, typical_doi
 from ..errors import InputError
+from ..kernel.diffusion import diffusion_depth
 from ..survey.positions import ground_elevation, loop_outlines, positions
 from .interpolation import Interpolator
 from .transfer import ground_at
 
 if TYPE_CHECKING:
     from ..result.result import Result
-
 
 MAX_CELLS = 50_000_000
 
@@ -53,7 +52,7 @@ def build_mesh(
         that nine in ten stations stay within.
     padding : float, optional
         Least distance from the core to each side, top and bottom, in m. By default twice the
-        diffusion distance of the last gate in use, as a simulation needs; 0 suits viewing.
+        diffusion depth of the last gate in use, as a simulation needs; 0 suits viewing.
     topography : (n, 3) array_like, optional
         Points on the ground in m, in place of the stations' elevations.
 
@@ -104,7 +103,7 @@ def _diffusion_padding(result: Result) -> float:
     data = result.soundings
     last = data.time[data.used].max(initial=0)
     elapsed = max(last - min(system.waveform.end for system in data.systems.values()), 0)
-    return 2 * float(np.sqrt(2 * elapsed * mean_resistivity(result) / mu_0))
+    return 2 * float(diffusion_depth(elapsed, mean_resistivity(result)))
 
 
 def _default_size(step: float, depth: float, extent: Floats) -> Floats:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from discretize import TensorMesh, TreeMesh
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from simpeg.maps import IdentityMap
 
@@ -22,12 +22,13 @@ from .interpolation import Interpolator
 if TYPE_CHECKING:
     from ..result.result import Result
 
-
 AIR_CONDUCTIVITY = 1e-8  # S/m
 FADE_RATIO = 2.0  # the background alone remains at this many times the reach, or the DOI
 
 _CELLS_AT_ONCE = 200_000
 _COARSE = 4.0  # times the thinnest cell
+
+Mesh: TypeAlias = TensorMesh | TreeMesh
 
 
 class SoundingsToMesh(IdentityMap):
@@ -77,7 +78,7 @@ class SoundingsToMesh(IdentityMap):
         fade_below_doi: bool = True,
         topography: ArrayLike | None = None,
     ) -> None:
-        if not isinstance(mesh, TensorMesh | TreeMesh) or mesh.dim != 3:
+        if not isinstance(mesh, Mesh) or mesh.dim != 3:
             raise UnsupportedError("the mesh must be a 3D TensorMesh or TreeMesh of discretize")
         super().__init__(nP=check_result(result).resistivity.size)
         if background_resistivity is None:
@@ -99,9 +100,10 @@ class SoundingsToMesh(IdentityMap):
             cells = slice(start, start + _CELLS_AT_ONCE)
             blocks.append(_rows(weights[column[cells]], depth[cells], half_height[cells], top, doi))
         self._matrix = sparse.vstack(blocks, format="csr")
+        on_ground = draped(result, topography)
         if self._matrix.nnz == 0:
-            raise InputError(_far_away(draped(result, topography), mesh))
-        _check_datum(draped(result, topography), mesh)
+            raise InputError(_no_overlap_message(on_ground, mesh))
+        _check_datum(on_ground, mesh)
         rest = 1 - np.asarray(self._matrix.sum(axis=1)).ravel()
         self._offset = np.where(self.active_cells, rest * background, np.log(AIR_CONDUCTIVITY))
 
@@ -118,12 +120,12 @@ class SoundingsToMesh(IdentityMap):
     def _transform(self, m: Floats) -> Floats:
         return self._matrix @ m + self._offset
 
-    def deriv(self, m: Floats, v: Any = None) -> Any:
+    def deriv(self, m: Floats, v: Floats | None = None) -> sparse.csr_matrix | Floats:
         """The derivative as a sparse matrix, or its product with `v`."""
         return self._matrix if v is None else self._matrix @ v
 
 
-def to_mesh(result: Result, mesh: TensorMesh | TreeMesh, **options: Any) -> Floats:
+def to_mesh(result: Result, mesh: Mesh, **options: Any) -> Floats:
     """Conductivity of each cell in S/m; the options are those of `SoundingsToMesh`."""
     transfer = SoundingsToMesh(result, mesh, **options)
     conductivity = np.exp(transfer * -np.log(result.resistivity).ravel())
@@ -209,7 +211,7 @@ def _fade(distance: Floats, limit: float | Floats) -> Floats:
     return 1 - beyond**2 * (3 - 2 * beyond)
 
 
-def _check_datum(result: Result, mesh: TensorMesh | TreeMesh) -> None:
+def _check_datum(result: Result, mesh: Mesh) -> None:
     """Warn if the ground lies in the padding, where an unrelated datum would put it."""
     ground, height = ground_elevation(result.soundings), mesh.h_gridded[:, 2]
     centre = mesh.cell_centers[:, 2]
@@ -230,8 +232,8 @@ def _datum_advice(result: Result) -> str:
     return "are both in the same coordinates?"
 
 
-def _far_away(result: Result, mesh: TensorMesh | TreeMesh) -> str:
-    def extent(points: NDArray[Any]) -> str:
+def _no_overlap_message(result: Result, mesh: Mesh) -> str:
+    def extent(points: Floats) -> str:
         ranges = zip("xyz", np.nanmin(points, 0), np.nanmax(points, 0), strict=True)
         return ", ".join(f"{axis} {low:.0f} to {high:.0f}" for axis, low, high in ranges)
 

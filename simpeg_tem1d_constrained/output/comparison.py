@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._utils.atomic import check_writable, listed_files, staged
+from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..appraisal.queries import roughness, typical_doi
 from ..io.tables.csv_writer import write_csv
@@ -21,12 +21,11 @@ from .result_pictures import comparison_pictures
 if TYPE_CHECKING:
     from ..result.result import Result
 
-
 TABLE, INDEX = "comparison.csv", "comparison.json"
 
 
 def check_comparison_folder(
-    folder: PathLike, names: Iterable[str], overwrite: bool, inputs: Iterable[PathLike | None]
+    folder: PathLike, names: Iterable[str], overwrite: bool, inputs: Inputs
 ) -> None:
     """Refuse, before the inversions, a folder that `save_comparison` would refuse after them."""
     pictures = [path.name for path in Path(folder).glob("comparison*.png")]
@@ -58,10 +57,7 @@ def comparison_table(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def save_comparison(
-    results: Mapping[str, Result],
-    folder: PathLike,
-    overwrite: bool,
-    inputs: Iterable[PathLike | None],
+    results: Mapping[str, Result], folder: PathLike, overwrite: bool, inputs: Inputs
 ) -> pd.DataFrame:
     """Write the comparison in `folder`, all or none, and return its table."""
     table = comparison_table(results)
@@ -72,8 +68,7 @@ def save_comparison(
             write_netcdf(result, stage / _result_file(name))
         for picture in comparison_pictures(results):
             (stage / picture.file).write_bytes(picture.png)
-        index = {"format_version": 1, "files": sorted(path.name for path in stage.iterdir())}
-        (stage / INDEX).write_text(json.dumps(index, indent=2) + "\n", encoding="ascii")
+        write_index(stage / INDEX, {"format_version": 1, "files": sorted(os.listdir(stage))})
     return table
 
 

@@ -7,20 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..appraisal.queries import shared_doi, shown_depth
-from ..mesh3d.transfer import AIR_CONDUCTIVITY
+from ..mesh3d.transfer import AIR_CONDUCTIVITY, Mesh
 from ..survey.lines import Line, find_lines
 from ..survey.positions import ground_elevation, positions
 
 if TYPE_CHECKING:
     from ..result.result import Result
-
 
 _QUAD, _VOXEL = 9, 11  # VTK's numbers for these kinds of cell
 _LONGEST_STEP = 6.0  # in median steps; a curtain does not span a longer gap
@@ -49,7 +47,7 @@ def write_sections(result: Result, path: Path) -> None:
     _write(path, points.reshape(-1, 3), first + [0, 2, 3, 1], _QUAD, values)
 
 
-def write_mesh(mesh: Any, conductivity: Floats, path: Path) -> None:
+def write_mesh(mesh: Mesh, conductivity: Floats, path: Path) -> None:
     """Write the cells of a tensor or tree mesh that lie below ground."""
     ground = conductivity != AIR_CONDUCTIVITY
     nodes = getattr(mesh, "total_nodes", mesh.nodes)  # a tree's hanging nodes are corners too
@@ -70,12 +68,12 @@ def _sides(places: Floats, line: Line, lone_width: float) -> Floats:
 
 
 def _write(
-    path: Path, points: Floats, cells: NDArray[Any], kind: int, values: Mapping[str, NDArray[Any]]
+    path: Path, points: Floats, cells: Indices, kind: int, values: Mapping[str, Floats | Indices]
 ) -> None:
     count, corners = cells.shape
     with path.open("wb") as file:
 
-        def block(heading: str, array: NDArray[Any], dtype: str) -> None:
+        def block(heading: str, array: Floats | Indices, dtype: str) -> None:
             file.writelines([f"{heading}\n".encode(), array.astype(dtype).tobytes(), b"\n"])
 
         file.write(b"# vtk DataFile Version 3.0\nTEM resistivity in ohm m, coordinates in m\n")

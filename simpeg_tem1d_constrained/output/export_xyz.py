@@ -16,7 +16,6 @@ from .._utils.types import Indices, Texts
 if TYPE_CHECKING:
     from ..result.result import Result
 
-
 DUMMY = -9999.99
 
 _ROWS_AT_ONCE = 5_000

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._utils import checks
-from .._utils.atomic import check_writable, staged
+from .._utils.atomic import Inputs, check_writable, staged
 from .._utils.types import PathLike
 from ..errors import InputError
+from .export_xyz import write_xyz
 
 if TYPE_CHECKING:
+    from ..mesh3d.transfer import Mesh
     from ..result.result import Result
-
 
 FILES = {
     "xyz": ("models_inv.xyz",),
@@ -28,9 +28,9 @@ def export(
     folder: PathLike,
     format: str,
     *,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
     overwrite: bool = False,
-    inputs: Iterable[PathLike | None] = (),
+    inputs: Inputs = (),
     **transfer: Any,
 ) -> list[Path]:
     """Write the `FILES` of `format` in `folder`, all or none, and return their paths."""
@@ -45,22 +45,31 @@ def export(
     with staged(folder, overwrite=overwrite, inputs=inputs) as stage:
         paths = [stage / name for name in names]
         if format == "xyz":
-            from .export_xyz import write_xyz
-
             write_xyz(result, *paths)
         else:
-            _write_on_mesh(result, format, paths, mesh, transfer)
+            from ..mesh3d.transfer import draped  # imports SimPEG, which takes seconds
+            from . import export_vtk
+
+            topography = transfer.get("topography")
+            mesh = default_mesh(result, format, topography=topography) if mesh is None else mesh
+            conductivity = result.to_mesh(mesh, **transfer)
+            if format == "vtk":
+                export_vtk.write_sections(draped(result, topography), paths[0])
+                export_vtk.write_mesh(mesh, conductivity, paths[1])
+            else:
+                mesh.write_UBC(str(paths[0]))
+                mesh.write_model_UBC(str(paths[1]), conductivity)
     return [Path(folder) / name for name in names]
 
 
-def default_mesh(result: Result, format: str, **options: Any) -> Any:
+def default_mesh(result: Result, format: str, **options: Any) -> Mesh:
     """A mesh for `format`: UBC's codes simulate on theirs, which so needs padding."""
     from ..mesh3d.meshing import build_mesh
 
     return build_mesh(result, padding=None if format == "ubc" else 0, **options)
 
 
-def read_ubc_mesh(path: Path) -> Any:
+def read_ubc_mesh(path: Path) -> Mesh:
     """A 3D tensor or octree mesh from a UBC file."""
     from discretize import TensorMesh, TreeMesh
 
@@ -72,20 +81,3 @@ def read_ubc_mesh(path: Path) -> Any:
         return (TreeMesh if is_tree else TensorMesh).read_UBC(str(path))
     except Exception as error:  # discretize raises bare Exception, among others
         raise InputError(f"{path}: not a UBC tensor or octree mesh") from error
-
-
-def _write_on_mesh(
-    result: Result, format: str, paths: list[Path], mesh: Any, transfer: dict[str, Any]
-) -> None:
-    from ..mesh3d.transfer import draped, to_mesh
-    from . import export_vtk
-
-    topography = transfer.get("topography")
-    mesh = default_mesh(result, format, topography=topography) if mesh is None else mesh
-    conductivity = to_mesh(result, mesh, **transfer)
-    if format == "vtk":
-        export_vtk.write_sections(draped(result, topography), paths[0])
-        export_vtk.write_mesh(mesh, conductivity, paths[1])
-    else:
-        mesh.write_UBC(str(paths[0]))
-        mesh.write_model_UBC(str(paths[1]), conductivity)

@@ -1,41 +1,44 @@
 """The folder of an image."""
 
-import json
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._utils.atomic import check_writable, listed_files, staged
+from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..errors import InputError
 from ..io.tables.csv_writer import write_csv
-from ..transforms.pseudo_seismic import PseudoSeismic
+
+if TYPE_CHECKING:
+    from ..api.image import Image, PseudoSeismicImage
 
 IMAGE_FILE, FIT_FILE, SUMMARY_FILE = "image.csv", "image_fit.csv", "image.json"
 FORMAT_VERSION = 1
 
 
-def check_image_folder(folder: PathLike, overwrite: bool, inputs: list[Any]) -> None:
+def check_image_folder(folder: PathLike, overwrite: bool, inputs: Inputs) -> None:
     """Refuse, before a transform, a folder that `save_image` would refuse after it."""
     check_writable(folder, [IMAGE_FILE, SUMMARY_FILE], overwrite, inputs=inputs)
 
 
 def save_image(
-    image: Any,
+    image: Image,
     folder: PathLike,
     overwrite: bool,
     figures: bool,
     max_depth: float | None,
     slices: Sequence[float] | None,
-    inputs: list[Any],
+    inputs: Inputs,
 ) -> None:
     """Write the tables, the summary and the figures in `folder`, all or none."""
     if not figures and (max_depth is not None or slices is not None):
         raise InputError("a maximum depth and slices apply to figures, which are switched off")
-    check_image_folder(folder, overwrite, inputs)
+    check_image_folder(folder, overwrite, inputs := list(inputs))
     earlier = listed_files(Path(folder) / SUMMARY_FILE, "files", (".png", ".csv"))
     earlier = [name for name in earlier if name.startswith("image")]
     with staged(folder, overwrite=overwrite, inputs=inputs, obsolete=earlier) as stage:
@@ -44,7 +47,7 @@ def save_image(
 
             write_figures(image, stage, max_depth, slices)
         write_csv(image_table(image), stage / IMAGE_FILE)
-        if isinstance(image, PseudoSeismic):
+        if image.kind == "pseudo-seismic":
             write_csv(_fit_table(image), stage / FIT_FILE)
         summary = {
             "format_version": FORMAT_VERSION,
@@ -55,19 +58,19 @@ def save_image(
             "assumptions": list(image.soundings.assumptions),
             "files": sorted(path.name for path in stage.iterdir()),
         }
-        (stage / SUMMARY_FILE).write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
+        write_index(stage / SUMMARY_FILE, summary)
 
 
-def gates_left_out(image: Any) -> dict[str, int]:
+def gates_left_out(image: Image) -> dict[str, int]:
     """How many gates each reason accounts for, commonest first."""
     counts = pd.Series(image.reason[image.reason != ""]).value_counts()
     return {str(reason): int(count) for reason, count in counts.items()}
 
 
-def image_table(image: Any) -> pd.DataFrame:
+def image_table(image: Image) -> pd.DataFrame:
     """One row per gate, or per sample of a trace; a station without a trace has one empty row."""
     data = image.soundings
-    if isinstance(image, PseudoSeismic):
+    if image.kind == "pseudo-seismic":
         listed = ~np.isnan(image.amplitude)
         listed[:, 0] |= ~listed.any(axis=1)
         owner, sample = np.nonzero(listed)
@@ -89,7 +92,7 @@ def image_table(image: Any) -> pd.DataFrame:
     return pd.DataFrame({"station": station, **columns, "line": line, **places}, copy=False)
 
 
-def _fit_table(image: PseudoSeismic) -> pd.DataFrame:
+def _fit_table(image: PseudoSeismicImage) -> pd.DataFrame:
     """Every gate, with the wavefield transformed back; the columns are those of ``fit.csv``."""
     data = image.soundings
     return pd.DataFrame(

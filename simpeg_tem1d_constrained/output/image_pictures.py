@@ -1,8 +1,10 @@
 """The standard figures of an image, as PNG files."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,7 +12,11 @@ from matplotlib.figure import Figure
 from .._utils import checks, limits
 from ..plotting import style
 from ..plotting.images import FENCE_SIZE, ImagePlotter
+from ..survey.soundings import Soundings
 from . import result_pictures
+
+if TYPE_CHECKING:
+    from ..api.image import Image
 
 _SLICES = (0.1, 0.25, 0.45, 0.7)  # of the way from the first values to the depth shown
 _MOST_SLICES = 24
@@ -21,7 +27,7 @@ _BAR_BOX = (0.89, 0.08, 0.018, 0.45)
 
 
 def write_figures(
-    image: Any, folder: Path, max_depth: float | None, slices: Sequence[float] | None
+    image: Image, folder: Path, max_depth: float | None, slices: Sequence[float] | None
 ) -> None:
     """Decay curves, a figure per line up to a limit, and slices and a fence for an area."""
     plotter = ImagePlotter(image, max_depth)
@@ -46,8 +52,7 @@ def write_figures(
         above = plotter.profiles(line, figure.add_axes(_PROFILE_BOX, sharex=below))
         above.set_xlabel("")
         above.tick_params(labelbottom=False)
-        bar = {} if plotter.is_wavefield else {"cax": figure.add_axes(_BAR_BOX)}
-        plotter.section(line, below, **bar)
+        plotter.section(line, below, None if plotter.is_wavefield else figure.add_axes(_BAR_BOX))
         style.save_figure(figure, folder / name)
 
     if len(plotter.fence_lines) > 1:
@@ -56,7 +61,7 @@ def write_figures(
         style.save_figure(figure, folder / "image_fence.png")
 
 
-def _covers_an_area(soundings: Any) -> bool:
+def _covers_an_area(soundings: Soundings) -> bool:
     xy = np.c_[soundings.x, soundings.y][np.isfinite(soundings.x)]
     if len(xy) < 3:
         return False

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jinja2
 import numpy as np
@@ -24,7 +24,6 @@ from .result_pictures import Picture
 if TYPE_CHECKING:
     from ..result.result import Result
 
-
 MAX_STATIONS = 15_000  # whose fits are embedded, at about 1.2 kB each
 WORST_LISTED = 20
 
@@ -34,18 +33,18 @@ _SYSTEMS_LISTED = 12
 
 def write_report(
     result: Result,
-    summary: dict[str, Any],
+    summary: Mapping[str, object],
     sections: Sequence[Picture],
     overviews: Sequence[Picture],
     path: Path,
 ) -> None:
     """Write the report of `result`, with its `summary` and pictures inside."""
     rms, flagged = result.station_rms, result.flag != ""
-    by_need = np.lexsort((-np.nan_to_num(rms), ~flagged))
+    worst_first = np.lexsort((-np.nan_to_num(rms), ~flagged))
     count = rms.size
     kept = np.arange(count)
     if count > MAX_STATIONS:
-        worst = by_need[: MAX_STATIONS // 10]
+        worst = worst_first[: MAX_STATIONS // 10]
         kept = np.union1d(worst, style.spread(count, MAX_STATIONS - worst.size))
     place = np.full(count, -1)
     place[kept] = np.arange(kept.size)
@@ -75,7 +74,7 @@ def write_report(
         overviews=overviews,
         payload=payload,
         embedded=kept.size,
-        worst=[(place[i], names[i], rms[i], result.flag[i]) for i in by_need[:WORST_LISTED]],
+        worst=[(place[i], names[i], rms[i], result.flag[i]) for i in worst_first[:WORST_LISTED]],
         longest_list=_LONGEST_LIST,
         systems_listed=_SYSTEMS_LISTED,
     )
@@ -83,7 +82,7 @@ def write_report(
         file.writelines(page)
 
 
-def _stations(result: Result, kept: Indices) -> dict[str, Any]:
+def _stations(result: Result, kept: Indices) -> dict[str, object]:
     """What the page's script needs to draw the fit of each station in `kept`."""
     data = result.soundings[kept]
     predicted = result.predicted[np.isin(result.soundings.sounding, kept)]
@@ -125,7 +124,7 @@ def _base64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     """A setting as a reader wants it: few digits, and long lists cut short."""
     if isinstance(value, dict):
         return "; ".join(f"{name} {_brief(item)}" for name, item in value.items())

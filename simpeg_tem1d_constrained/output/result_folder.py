@@ -2,50 +2,29 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._utils.atomic import check_writable, listed_files, staged
+from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..result.result import Result
 
-
 RESULT_FILES = ("models.csv", "fit.csv", "misfit.csv", "summary.json", "result.nc", "report.html")
 
 
-def check_result_folder(
-    folder: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike | None] = ()
-) -> None:
+def check_result_folder(folder: PathLike, *, overwrite: bool = False, inputs: Inputs = ()) -> None:
     """Refuse, before an inversion, a folder that `save_result` would refuse after it."""
     pictures = ["maps.png", "convergence.png", *(p.name for p in Path(folder).glob("section*.png"))]
     check_writable(folder, [*RESULT_FILES, *pictures], overwrite, inputs=inputs)
 
 
 def save_result(
-    result: Result,
-    folder: PathLike,
-    *,
-    overwrite: bool = False,
-    inputs: Iterable[PathLike | None] = (),
+    result: Result, folder: PathLike, *, overwrite: bool = False, inputs: Inputs = ()
 ) -> None:
-    """Write tables, pictures, the report and ``result.nc`` in `folder`, all or none.
-
-    Parameters
-    ----------
-    result : Result
-        The result.
-    folder : path
-        Made if need be.
-    overwrite : bool, default False
-        Whether an earlier result may be replaced. Its pictures go with it.
-    inputs : iterable of path, default ()
-        Files that must not be replaced in any case.
-    """
+    """As `Result.save`; the files among `inputs` are not replaced in any case."""
     from ..io.tables.csv_writer import write_csv
     from . import result_tables
     from .netcdf import write_netcdf
@@ -70,8 +49,7 @@ def save_result(
             lines_drawn=len(sections),
             pictures=[picture.file for picture in sections + overviews],
         )
-        text = json.dumps(summary, indent=2) + "\n"
-        (stage / "summary.json").write_text(text, encoding="ascii")
+        write_index(stage / "summary.json", summary)
         write_report(result, summary, sections, overviews, stage / "report.html")
 
 

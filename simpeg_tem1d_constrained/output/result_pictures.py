@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._utils.types import Floats, Indices
 from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth, typical_doi
 from ..plotting import curves, plan_views, sections, style
+from ..plotting.along_line import SIZE
 from ..survey.lines import Line, find_lines
 
 if TYPE_CHECKING:
     from ..result.result import Result
-
 
 _MAX_COMPARISONS = 12
 _SLICES = (0.1, 0.25, 0.5, 0.8)  # of the median depth of investigation
@@ -43,31 +44,28 @@ def section_pictures(result: Result) -> tuple[list[Picture], int]:
     for file, line in line_files("section", lines, style.MAX_PICTURES):
         if len(line.stations) == 1:
             index = int(line.stations[0])
-            axes = curves.plot_sounding(
-                result, index=index, axes=curves.sounding_axes(style.new_figure)
-            )
+            axes = curves.sounding_axes(style.new_figure)
+            curves.plot_sounding(result, index=index, axes=axes)
             caption = f"Station {result.soundings.station[index]}"
-            pictures.append(
-                Picture(file, caption, _png(axes[0].figure), line.stations, np.r_[-1.0])
-            )
+            pictures.append(Picture(file, caption, _png(axes[0]), line.stations, np.r_[-1.0]))
             continue
-        figure = Figure(figsize=sections.SIZE)
+        figure = Figure(figsize=SIZE)
         ax = figure.add_axes(_SECTION_BOX)
         drawn = sections.draw_section(ax, result, line, norm, depth)
         style.colour_bar(drawn, ax, cax=figure.add_axes(_BAR_BOX))
         left, _, width, _ = _SECTION_BOX
         places = np.interp(line.distance, ax.get_xlim(), (left, left + width))
         caption = f"Line {line.name}" if line.name else "Section"
-        pictures.append(Picture(file, caption, _png(figure), line.stations, places))
+        pictures.append(Picture(file, caption, _png(ax), line.stations, places))
     return pictures, len(lines)
 
 
 def overview_pictures(result: Result) -> list[Picture]:
     """Maps, where the stations cover an area, and the course of the inversion."""
     ax = curves.plot_convergence(result, ax=style.new_figure(curves.CONVERGENCE_SIZE).gca())
-    pictures = [Picture("convergence.png", "Convergence", _png(ax.figure))]
+    pictures = [Picture("convergence.png", "Convergence", _png(ax))]
     if plan_views.covers_area(result.soundings):
-        pictures.insert(0, Picture("maps.png", "Maps", _png(_maps(result))))
+        pictures.insert(0, Picture("maps.png", "Maps", _maps(result)))
     return pictures
 
 
@@ -77,17 +75,14 @@ def comparison_pictures(results: Mapping[str, Result]) -> list[Picture]:
     pictures = []
     for file, line in line_files("comparison", find_lines(first.soundings), _MAX_COMPARISONS):
         if len(line.stations) == 1:
-            axes = list(
-                style.new_figure((3.2 * len(results), 4.8)).subplots(
-                    1, len(results), squeeze=False
-                )[0]
-            )
+            figure = style.new_figure((3.2 * len(results), 4.8))
+            axes = list(figure.subplots(1, len(results), squeeze=False)[0])
             curves.draw_models(axes, results, int(line.stations[0]))
         else:
             axes = sections.comparison_axes(style.new_figure, len(results))
             # The line itself, as a name may have a part with positions and one without.
             sections.plot_comparison(results, cast(str, line), axes=axes)
-        pictures.append(Picture(file, line.name, _png(axes[0].figure)))
+        pictures.append(Picture(file, line.name, _png(axes[0])))
     return pictures
 
 
@@ -103,27 +98,25 @@ def line_files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str,
     return [(f"{stem}.png", line) for stem, line in zip(stems, chosen, strict=True)]
 
 
-def _maps(result: Result) -> Figure:
+def _maps(result: Result) -> bytes:
     patches = plan_views.Patches(result.soundings, typical_doi(result))
     figure = style.new_figure((11.0, 12.0 * np.clip(patches.aspect, 0.55, 1.0)))
     axes = figure.subplots(3, 2)
-    colours = {"norm": style.log_norm(resolved_resistivity(result)), "cmap": style.COLOUR_MAP}
+    norm = style.log_norm(resolved_resistivity(result))
     for ax, share in zip(axes[:2].flat, _SLICES, strict=True):
         depth = float(f"{share * typical_doi(result):.2g}")
-        image = plan_views.draw_slice(ax, patches, result, depth, f"Depth {depth:g} m", **colours)
-        style.colour_bar(image, ax)
-    plan_views.draw_misfit(axes[2, 0], patches, result)
-    style.colour_bar(
-        patches.draw(axes[2, 1], shared_doi(result), cmap="cividis"),
-        axes[2, 1],
-        "Depth (m)",
-        extend="neither",
-    )
-    axes[2, 1].set_title("Depth of investigation", loc="left", fontsize="medium")
-    return figure
+        plan_views.draw_slice(ax, patches, result, depth, norm, style.COLOUR_MAP)
+        style.title(ax, f"Depth {depth:g} m")
+    misfit, doi = axes[2]
+    plan_views.draw_misfit(misfit, patches, result)
+    drawn = patches.draw(doi, shared_doi(result), cmap="cividis")
+    style.colour_bar(drawn, doi, "Depth (m)", extend="neither")
+    style.title(doi, "Depth of investigation")
+    return _png(doi)
 
 
-def _png(figure: Any) -> bytes:
+def _png(ax: Axes) -> bytes:
+    """The whole figure that holds `ax`."""
     buffer = io.BytesIO()
-    style.save_figure(figure, buffer)
+    style.save_figure(cast(Figure, ax.figure), buffer)
     return buffer.getvalue()

@@ -1,13 +1,16 @@
 """Borehole logs on a section."""
 
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from numpy.typing import ArrayLike
 
+from .._utils.types import Floats
 from ..errors import DataWarning, InputError
 from ..survey.lines import Line
 from ..survey.positions import ground_elevation
@@ -18,9 +21,11 @@ _NEAR = 0.1  # of the section's length; farther holes belong to other lines
 _WIDTH = 0.015  # of the section's length
 _NUMBERS = ["x", "y", "top", "bottom"]
 
+Boreholes: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
+
 
 def draw_boreholes(
-    ax: Axes, soundings: Soundings, line: Line, boreholes: Any, colours: ScalarMappable
+    ax: Axes, soundings: Soundings, line: Line, boreholes: Boreholes, colours: ScalarMappable
 ) -> None:
     """Draw each hole near `line` as a column, at the nearest point of the line."""
     table = _checked(boreholes)
@@ -47,20 +52,14 @@ def draw_boreholes(
             if pd.notna(label) and label != "":
                 ax.text(along + _WIDTH * length, middle, style.plain(label), va="center", **text)
         caption = style.plain(name) + (f" ({aside:.0f} m off)" if aside >= 1 else "")
-        ax.text(
-            along - _WIDTH * length,
-            collar + down * 0.02 * np.ptp(ax.get_ylim()),
-            caption,
-            ha="right",
-            va="top",
-            **text,
-        )
+        level = collar + down * 0.02 * np.ptp(ax.get_ylim())
+        ax.text(along - _WIDTH * length, level, caption, ha="right", va="top", **text)
     if nearest > _NEAR * length:
         message = f"no borehole is near this line; the nearest is {nearest:.0f} m away"
         warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def _checked(boreholes: Any) -> pd.DataFrame:
+def _checked(boreholes: Boreholes) -> pd.DataFrame:
     try:
         table = pd.DataFrame(boreholes).reset_index(drop=True)
         table = table.reindex(columns=["resistivity", "label"]).join(table[["name", *_NUMBERS]])
@@ -80,7 +79,7 @@ def _checked(boreholes: Any) -> pd.DataFrame:
     return table
 
 
-def _project(point: Any, path: Any, distance: Any) -> tuple[float, float]:
+def _project(point: Floats, path: Floats, distance: Floats) -> tuple[float, float]:
     """Distance along `path` of its point nearest to `point`, and the distance between them."""
     ways = np.diff(path, axis=0, append=path[-1:])
     share = np.sum((point - path) * ways, axis=1) / np.maximum(np.sum(ways**2, axis=1), 1e-12)

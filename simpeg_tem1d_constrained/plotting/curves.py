@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import ticker
@@ -17,7 +17,6 @@ from . import style
 
 if TYPE_CHECKING:
     from ..result.result import Result
-
 
 SOUNDING_SIZE = (9.0, 4.8)  # inches
 CONVERGENCE_SIZE = (6.0, 3.6)
@@ -63,7 +62,7 @@ def plot_sounding(
     return list(axes)
 
 
-def sounding_axes(make_figure: Any) -> list[Axes]:
+def sounding_axes(make_figure: style.FigureMaker) -> list[Axes]:
     """The three panels of `plot_sounding`, in a figure from `make_figure`."""
     figure = make_figure(SOUNDING_SIZE)
     grid = figure.add_gridspec(2, 2, height_ratios=[4, 1], width_ratios=[3, 2])
@@ -113,8 +112,7 @@ def _draw_fit(decay: Axes, below: Axes, result: Result, index: int) -> None:
         below.plot(time, residual, "o-", color=colour, ms=3, lw=0.6)
     if used.any():
         decay.lines[-1].set_label("Predicted")
-    if (~used & (size > 0)).any():
-        left_out = ~used & (size > 0)
+    if (left_out := ~used & (size > 0)).any():
         decay.plot(data.time[left_out], size[left_out], "x", color="0.55", ms=4, label="Left out")
     if np.any(size > 0):
         decay.set_yscale("log")
@@ -125,7 +123,7 @@ def _draw_fit(decay: Axes, below: Axes, result: Result, index: int) -> None:
     rms = result.station_rms[index]
     title = f"Station {style.plain(data.station[0], 40)}, "
     title += f"RMS {rms:.2f}" if used.any() else "no gate in use"
-    decay.set_title(title, loc="left", fontsize="medium")
+    style.title(decay, title)
     decay.set_ylabel(value_label(data))
     below.axhspan(-1, 1, color="0.9", zorder=0)
     reach = max(3.0, 1.1 * float(np.abs(below.get_ylim()).max()))
@@ -165,7 +163,7 @@ def draw_models(axes: Sequence[Axes], results: Mapping[str, Result], index: int)
         draw_model(ax, result, index, depth)
         ax.set_title("")
         title = f"{style.plain(name)}, RMS {result.station_rms[index]:.2f}"
-        ax.set_title(title, loc="left", fontsize="medium")
+        style.title(ax, title)
     ends = np.ravel([ax.get_xlim() for ax in axes])
     for ax in axes:
         ax.set_xlim(ends.min(), ends.max())
@@ -177,10 +175,8 @@ def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : Result
-        The inversion.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default a new figure.
+    result, ax
+        As for `plot_section`.
 
     Returns
     -------

@@ -1,12 +1,16 @@
 """An image as one column of values per station, which can be read at any depth."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._utils.types import Floats, Indices
 from ..transforms import gates
-from ..transforms.pseudo_seismic import PseudoSeismic
+
+if TYPE_CHECKING:
+    from ..api.image import Image
 
 
 class Columns:
@@ -22,20 +26,20 @@ class Columns:
         The greatest depth with a value, in m.
     """
 
-    def __init__(self, image: Any) -> None:
-        data = self.soundings = image.soundings
-        self.is_wavefield = isinstance(image, PseudoSeismic)
+    def __init__(self, image: Image) -> None:
+        data = image.soundings
+        self.is_wavefield = image.kind == "pseudo-seismic"
         component = next(c for c in "zxy" if np.any(data.used & (data.component == c)))
         chosen = data.used & (data.component == component)
         self.rows = gates.in_rows(data.sounding, gates.delays(data), chosen, len(data))
-        if self.is_wavefield:
+        if image.kind == "pseudo-seismic":
             depth, self.value = image.depth, image.amplitude
         else:
             depth, self.value = self.per_gate(image.depth), self.per_gate(image.resistivity)
         self.depth = np.maximum.accumulate(np.nan_to_num(depth), axis=1)
         self.doi = np.where(self.depth[:, -1] > 0, self.depth[:, -1], np.nan)
 
-    def per_gate(self, values: Floats, stations: Any = slice(None)) -> Floats:
+    def per_gate(self, values: Floats, stations: Indices | slice | int = slice(None)) -> Floats:
         """One value per gate, arranged as `rows`."""
         rows = self.rows[stations]
         return np.where(rows >= 0, values[rows], np.nan)

@@ -1,7 +1,9 @@
 """Decay curves, profiles, sections, slices and fences of an image."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,80 +11,82 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
+from matplotlib.typing import ColorType
 
 from .._utils import checks
-from .._utils.types import Floats, Indices
+from .._utils.types import Floats, Indices, Mask
 from ..errors import InputError
 from ..survey.lines import Line, find_lines
 from ..survey.positions import ground_elevation, positions
 from ..transforms.gates import channel_codes, delays
-from . import plan_views, sections, style
+from . import plan_views, style
+from .along_line import SIZE, choose_line, column_edges, label_distance, thinned
 from .curves import value_label
 from .image_columns import Columns
+
+if TYPE_CHECKING:
+    from mpl_toolkits.mplot3d import Axes3D
+
+    from ..api.image import Image
 
 FENCE_SIZE = (9.0, 6.5)  # inches
 
 _CURVES = 30
 _PROFILES = 40
 _WIGGLES = 100
-_SWING = 1.3  # of a strong event, in spacings between traces
+_DEFLECTION = 1.3  # of a strong event, in spacings between traces
 _LEVELS = 200  # depths at which a section is drawn
 _FENCE = (12, 80, 40)  # most lines, stations of each, and levels
-_QUIET = 0.1  # a survey whose amplitudes are all below this must not look structured
+_LEAST_AMPLITUDE = 0.1  # a survey whose amplitudes are all below this must not look structured
 
 
 class ImagePlotter:
     """Draws one image, with the same colours and depths in all its figures."""
 
-    def __init__(self, image: Any, max_depth: float | None = None) -> None:
+    def __init__(self, image: Image, max_depth: float | None = None) -> None:
         self.image, self.data = image, image.soundings
-        self.columns: Any = Columns(image)
+        self.columns = Columns(image)
         self.is_wavefield = self.columns.is_wavefield
+        self._channel = channel_codes(self.data).astype(float)
+        self.cmap = "coolwarm" if self.is_wavefield else style.COLOUR_MAP
+        resistivity = f"{image.kind.capitalize()} resistivity (Ω·m)"
+        self.label = "Amplitude" if self.is_wavefield else resistivity
+        self._depth_label = "Depth (m)" if self.is_wavefield else "Apparent depth (m)"
         if max_depth is not None:
             self.depth = checks.positive("max_depth", max_depth)
         elif np.isnan(self.columns.doi).all():
             self.depth = 100.0
         else:
             self.depth = float(np.nanpercentile(self.columns.doi, 75))
-            events = image.event_depth if self.is_wavefield else np.nan
+            events = image.event_depth if image.kind == "pseudo-seismic" else np.nan
             if not np.isnan(events).all():  # traces run far below their last clear event
                 self.depth = min(self.depth, 3 * float(np.nanpercentile(events, 75)))
 
     @cached_property
-    def colours(self) -> dict[str, Any]:
-        """The colour map and its scale."""
+    def norm(self) -> Normalize:
+        """The colour scale."""
         values = self.columns.value
-        if not self.is_wavefield:
-            return {"norm": style.log_norm(values), "cmap": style.COLOUR_MAP}
+        if self.image.kind != "pseudo-seismic":
+            return style.log_norm(values)
         strong = float(np.percentile(np.nan_to_num(np.abs(values)).max(axis=1), 90))
-        strong = max(strong, _QUIET * self.image.settings["gain"]) or 1.0
-        return {"norm": Normalize(-strong, strong), "cmap": "coolwarm"}
+        strong = max(strong, _LEAST_AMPLITUDE * self.image.settings["gain"]) or 1.0
+        return Normalize(-strong, strong)
 
     @cached_property
     def patches(self) -> plan_views.Patches:
         """The stations' shares of a map."""
         return plan_views.Patches(self.data, self.depth)
 
-    @property
-    def label(self) -> str:
-        """The name and unit of the image's values."""
-        return (
-            "Amplitude"
-            if self.is_wavefield
-            else f"{self.image.kind.capitalize()} resistivity (Ω·m)"
-        )
-
-    def colour_bar(self, ax: Any, **placing: Any) -> None:
+    def colour_bar(self, ax: Axes | list[Axes], **placing: Any) -> None:
         """Add the colour bar beside one axes or several."""
-        style.colour_bar(ScalarMappable(**self.colours), ax, self.label, **placing)
+        style.colour_bar(ScalarMappable(self.norm, self.cmap), ax, self.label, **placing)
 
     def decays(self, ax: Axes | None) -> Axes:
         """Values against time."""
         ax = style.axes_or_new(ax, plan_views.SIZE)
         stations, colours = self._some_stations()
-        time, value = (
-            self.columns.per_gate(x, stations) for x in (delays(self.data), self.data.value)
-        )
+        time = self.columns.per_gate(delays(self.data), stations)
+        value = self.columns.per_gate(self.data.value, stations)
         time[time <= 0] = np.nan
         for index, colour in enumerate(colours):
             for own in self._by_channel(stations[index]):
@@ -90,18 +94,12 @@ class ImagePlotter:
         ax.set(xlabel="Time after turn-off (s)", ylabel=value_label(self.data))
         _log_axes(ax, x=True)
         shown = f"{stations.size} of {len(self.data):,} stations"
-        ax.set_title(
-            f"Decay curves, {shown}" + _negative_note(value), loc="left", fontsize="medium"
-        )
+        style.title(ax, f"Decay curves, {shown}" + _negative_note(value))
         return ax
 
-    @cached_property
-    def _channel_codes(self) -> Any:
-        return channel_codes(self.data)
-
-    def _by_channel(self, station: int) -> list[Any]:
+    def _by_channel(self, station: int) -> list[Mask]:
         """A mask of the station's gates for each channel; one line through all would zigzag."""
-        channel = self.columns.per_gate(self._channel_codes, station)
+        channel = self.columns.per_gate(self._channel, station)
         return [channel == code for code in np.unique(channel[np.isfinite(channel)])]
 
     def soundings(self, ax: Axes) -> None:
@@ -116,17 +114,17 @@ class ImagePlotter:
                 ax.plot(value[own], depth[own], ".-", color=colour, lw=0.8, ms=3)
         ax.set(xlabel=self.label, ylabel=self._depth_label, ylim=(self.depth, 0))
         if not self.is_wavefield:
-            low, high = self.colours["norm"].vmin / 1.5, self.colours["norm"].vmax * 1.5
+            low, high = np.array([self.norm.vmin, self.norm.vmax]) * [1 / 1.5, 1.5]
             ax.set(xlim=(low, high), xscale="log")
             style.plain_log_ticks(ax.xaxis, low, high)
 
-    def profiles(self, line: Any, ax: Axes | None) -> Axes:
+    def profiles(self, line: str | Line | None, ax: Axes | None) -> Axes:
         """Each gate's value against distance."""
-        line, ax = self._line(line), style.axes_or_new(ax, sections.SIZE)
-        stations, distance = _thinned(line, sections.MAX_COLUMNS)
+        line, ax = choose_line(self.data, line), style.axes_or_new(ax, SIZE)
+        stations, distance = thinned(line)
         rows = self.columns.rows[stations]
         column, gates = np.nonzero(rows >= 0)[0], rows[rows >= 0]
-        channel = channel_codes(self.data)[gates]
+        channel = self._channel[gates]
         kinds, which = np.unique(delays(self.data)[gates] + 1j * channel, return_inverse=True)
         times, values = kinds.real, np.full((kinds.size, stations.size), np.nan)
         values[which, column] = self.data.value[gates]
@@ -136,39 +134,41 @@ class ImagePlotter:
             _draw_signed(ax, distance[measured], values[kind, measured], colour)
         _log_axes(ax, x=False)
         ax.set_ylabel(value_label(self.data))
-        span = (
-            f"Gates from {1e3 * times[0]:.3g} to {1e3 * times[-1]:.3g} ms"
-            if times.size
-            else "No data"
-        )
+        span = "No data"
+        if times.size:
+            span = f"Gates from {1e3 * times[0]:.3g} to {1e3 * times[-1]:.3g} ms"
         self._label_line(ax, line, span + _negative_note(values[shown]))
         return ax
 
-    def section(self, line: Any, ax: Axes | None, **bar: Any) -> Axes:
+    def section(
+        self, line: str | Line | None, ax: Axes | None, bar_axes: Axes | None = None
+    ) -> Axes:
         """Colours or wiggles against distance and depth, under the topography if it is known."""
-        line, ax = self._line(line), style.axes_or_new(ax, sections.SIZE)
-        stations, distance = _thinned(line, _WIGGLES if self.is_wavefield else sections.MAX_COLUMNS)
+        line, ax = choose_line(self.data, line), style.axes_or_new(ax, SIZE)
+        stations, distance = thinned(line, _WIGGLES) if self.is_wavefield else thinned(line)
         ground = self._ground([line])
         down = 1 if ground is None else -1
         surface = np.zeros(stations.size) if ground is None else ground[stations]
         bounds = np.linspace(0, self.depth, _LEVELS + 1)
         levels = (bounds[1:] + bounds[:-1]) / 2
         values = self.columns.at(levels, stations)
-        edges = sections.column_edges(distance, self.depth / 4 if line.located else 1.0)
-        if self.is_wavefield:
+        edges = column_edges(distance, self.depth / 4 if line.located else 1.0)
+        if self.image.kind == "pseudo-seismic":
             spacing = np.median(edges[1::2] - edges[::2])
-            swing = _SWING * spacing * np.clip(values / self.colours["norm"].vmax, -1.5, 1.5)
-            _draw_wiggles(ax, distance[:, None], swing, surface[:, None] + down * levels)
+            deflection = (
+                _DEFLECTION * spacing * np.clip(values / (self.norm.vmax or 1.0), -1.5, 1.5)
+            )
+            _draw_wiggles(ax, distance[:, None], deflection, surface[:, None] + down * levels)
             ax.set_xlim(edges[0] - 1.5 * spacing, edges[-1] + 1.5 * spacing)
-            title = "Pseudo-seismic traces (filled: more conductive below)"
-            title = title.split(" (")[0] if self.image.settings["background"] == "none" else title
+            reflections = self.image.settings["background"] != "none"
+            title = "Pseudo-seismic traces" + " (filled: more conductive below)" * reflections
         else:
             cells = np.full((edges.size - 1, _LEVELS), np.nan)
             cells[::2] = values
             heights = np.interp(edges, distance, surface)[:, None] + down * bounds
             across = np.broadcast_to(edges[:, None], heights.shape)
-            ax.pcolormesh(across, heights, cells, rasterized=True, **self.colours)
-            self.colour_bar(ax, **bar)
+            ax.pcolormesh(across, heights, cells, rasterized=True, norm=self.norm, cmap=self.cmap)
+            self.colour_bar(ax, cax=bar_axes)
             title = "Blank where no gate has a resistivity"
         if ground is not None:
             ax.plot(distance, surface, color="black", lw=0.8)
@@ -182,13 +182,13 @@ class ImagePlotter:
         depth, patches = checks.positive("the depth of a slice", depth), self.patches
         ax = style.axes_or_new(ax, plan_views.SIZE)
         values = self.columns.at(np.array([depth]), np.arange(len(self.data)))[:, 0]
-        patches.draw(ax, values, **self.colours)
-        ax.set_title(f"Depth {depth:g} m", loc="left", fontsize="medium")
+        patches.draw(ax, values, cmap=self.cmap, norm=self.norm)
+        style.title(ax, f"Depth {depth:g} m")
         if bar:
             self.colour_bar(ax)
         return ax
 
-    def fence(self, ax: Any) -> Axes:
+    def fence(self, ax: Axes3D | None) -> Axes:
         """The sections of several lines in three dimensions."""
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -202,7 +202,7 @@ class ImagePlotter:
         ground, bounds = self._ground(lines), np.linspace(0, self.depth, _FENCE[2] + 1)
         tiles, values = [], []
         for line in lines:
-            stations = _thinned(line, _FENCE[1])[0]
+            stations = thinned(line, _FENCE[1])[0]
             top = np.c_[xy[stations], 0 * stations if ground is None else ground[stations]]
             posts = np.r_[top[:1], (top[1:] + top[:-1]) / 2, top[-1:]]
             mesh = posts[:, None] + np.outer(bounds, [0, 0, 1 if ground is None else -1])
@@ -213,10 +213,9 @@ class ImagePlotter:
         tile, value = np.concatenate(tiles), np.concatenate(values)
         known = ~np.isnan(value)
         if known.any():  # one collection, so that near tiles hide far ones across lines
-            faces = ScalarMappable(**self.colours).to_rgba(value[known])
-            ax.add_collection3d(
-                Poly3DCollection(tile[known], facecolors=faces, lw=0, antialiased=False)
-            )
+            faces = ScalarMappable(self.norm, self.cmap).to_rgba(value[known])
+            panels = Poly3DCollection(tile[known], facecolors=faces, lw=0, antialiased=False)
+            ax.add_collection3d(panels)
         low, high = tile.min(axis=(0, 1)), tile.max(axis=(0, 1))
         sides = np.maximum(high - low, 0.2 * np.max((high - low)[:2]))
         ax.set(xlim=(low[0], low[0] + sides[0]), ylim=(low[1], low[1] + sides[1]))
@@ -245,16 +244,9 @@ class ImagePlotter:
         lines = [line for line in self.lines if line.located and line.distance[-1] > 0]
         return [lines[place] for place in style.spread(len(lines), _FENCE[0])]
 
-    @property
-    def _depth_label(self) -> str:
-        return "Depth (m)" if self.is_wavefield else "Apparent depth (m)"
-
     def _some_stations(self) -> tuple[Indices, Floats]:
         stations = np.array(style.spread(len(self.data), _CURVES))
         return stations, _ramp("viridis", stations.size)
-
-    def _line(self, line: Any) -> Line:
-        return line if isinstance(line, Line) else sections.choose_line(self.data, line)
 
     def _ground(self, lines: list[Line]) -> Floats | None:
         known = (x.located and np.isfinite(self.data.elevation[x.stations]).any() for x in lines)
@@ -262,17 +254,8 @@ class ImagePlotter:
 
     def _label_line(self, ax: Axes, line: Line, title: str) -> None:
         prefix = f"Line {style.plain(line.name)}. " if line.name else ""
-        ax.set_title(prefix + title, loc="left", fontsize="medium")
-        ax.set_xlabel("Distance along the line (m)")
-        if not line.located or line.stations.size == 1:
-            stations, distance = _thinned(line, 10)
-            ax.set_xticks(distance, [style.plain(name, 14) for name in self.data.station[stations]])
-            ax.set_xlabel("Station")
-
-
-def _thinned(line: Line, most: int) -> tuple[Indices, Floats]:
-    shown = style.spread(line.stations.size, most)
-    return line.stations[shown], line.distance[shown]
+        style.title(ax, prefix + title)
+        label_distance(ax, self.data, line, "Distance along the line (m)")
 
 
 def _ramp(name: str, count: int) -> Floats:
@@ -285,7 +268,7 @@ def _azimuth(xy: Floats) -> float:
     return float((bearing + 45) % 180 - 45 - 65)
 
 
-def _draw_signed(ax: Axes, x: Floats, value: Floats, colour: Any) -> None:
+def _draw_signed(ax: Axes, x: Floats, value: Floats, colour: ColorType) -> None:
     size = np.where(value != 0, np.abs(value), np.nan)
     ax.plot(x, size, ".-" if x.size <= 60 else "-", color=colour, lw=0.7, ms=2)
     if np.any(value < 0):
@@ -303,11 +286,11 @@ def _log_axes(ax: Axes, x: bool) -> None:
         ax.minorticks_off()  # hundreds of them would take most of the drawing time
 
 
-def _draw_wiggles(ax: Axes, base: Floats, swing: Floats, height: Floats) -> None:
+def _draw_wiggles(ax: Axes, base: Floats, deflection: Floats, height: Floats) -> None:
     """One line per trace, with its positive lobes filled."""
-    lobes = np.stack([base + np.fmax(swing, 0), height], axis=-1)
+    lobes = np.stack([base + np.fmax(deflection, 0), height], axis=-1)
     ends = np.stack([base + 0 * height[:, [-1, 0]], height[:, [-1, 0]]], axis=-1)
     filled = list(np.concatenate([lobes, ends], axis=1))
     ax.add_collection(PolyCollection(filled, color="0.15", lw=0))
-    wiggles = list(np.stack([base + swing, height], axis=-1))
+    wiggles = list(np.stack([base + deflection, height], axis=-1))
     ax.add_collection(LineCollection(wiggles, color="0.15", lw=0.5))

@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 
 from .._utils import checks
-from .._utils.types import Floats
+from .._utils.types import Floats, Mask
 from ..appraisal.queries import (
     has_free_interfaces,
     resistivity_at,
@@ -29,7 +29,6 @@ from . import style
 
 if TYPE_CHECKING:
     from ..result.result import Result
-
 
 SIZE = (6.5, 5.2)  # inches
 MISFIT_COLOURS = "magma_r"
@@ -59,26 +58,21 @@ class Patches:
         radius = max(_RADIUS * spacing, 0.01 * np.max(high - low)) or footprint / 2
         low, high = low - radius, high + radius
         counts = np.ceil(_PIXELS * (high - low) / np.max(high - low)).astype(int)
-        x, y = (
-            a + (np.arange(n) + 0.5) * (b - a) / n
-            for a, b, n in zip(low, high, counts, strict=True)
-        )
+        sides = zip(low, high, counts, strict=True)
+        x, y = (a + (np.arange(n) + 0.5) * (b - a) / n for a, b, n in sides)
         distance, owner = stations.nearest(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
         self._owner = np.where(distance <= radius, owner, -1).reshape(y.size, x.size)
         self.aspect = y.size / x.size
-        self._extent = (low[0], high[0], low[1], high[1])
+        extent = (low[0], high[0], low[1], high[1])
+        self._placing = {"extent": extent, "origin": "lower", "interpolation": "nearest"}
 
-    def draw(self, ax: Axes, values: Floats, faded: Any = None, **colours: Any) -> AxesImage:
+    def draw(
+        self, ax: Axes, values: Floats, faded: Mask | None = None, **colours: Any
+    ) -> AxesImage:
         """Draw one value per station; those marked in `faded` are pale."""
         alpha = None if faded is None else np.append(1 - style.FADE * faded, 0)[self._owner]
-        image = ax.imshow(
-            np.append(values, np.nan)[self._owner],
-            alpha=alpha,
-            extent=self._extent,
-            origin="lower",
-            interpolation="nearest",
-            **colours,
-        )
+        pixels = np.append(values, np.nan)[self._owner]
+        image = ax.imshow(pixels, alpha=alpha, **{**self._placing, **colours})
         if len(self.xy) <= _MARKED_STATIONS:
             ax.plot(*self.xy.T, ".", color="black", ms=2, mew=0)
         style.map_axes(ax)
@@ -92,7 +86,7 @@ def plot_slice(
     elevation: float | None = None,
     ax: Axes | None = None,
     limits: Sequence[float] | None = None,
-    cmap: Any = style.COLOUR_MAP,
+    cmap: style.ColourMap = style.COLOUR_MAP,
 ) -> Axes:
     """Map resistivity at one depth or elevation, faded below the depth of investigation.
 
@@ -104,41 +98,41 @@ def plot_slice(
         Give one, in m. Stations whose ground lies below `elevation` are left blank.
     ax, limits, cmap
         As for `plot_section`.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     if (depth is None) == (elevation is None):
         raise InputError("give either depth or elevation")
     if depth is not None:
-        below: Any = checks.number("depth", depth, 0)
+        below: float | Floats = checks.number("depth", depth, 0)
         title = f"Depth {depth:g} m"
     else:
         if np.isnan(result.soundings.elevation).all():
             raise InputError("the stations have no elevations; slice by depth instead")
         below = ground_elevation(result.soundings) - checks.number("elevation", elevation)
-        if below.max() < 0:
-            highest = below.max() + elevation
+        if np.max(below) < 0:
+            highest = np.nanmax(ground_elevation(result.soundings))
             raise InputError(
                 f"elevation {elevation:g} m is above the highest ground, {highest:g} m"
             )
         title = f"Elevation {elevation:g} m"
-    patches, norm = (
-        Patches(result.soundings, typical_doi(result)),
-        style.log_norm(resolved_resistivity(result), limits),
-    )
+    patches = Patches(result.soundings, typical_doi(result))
+    norm = style.log_norm(resolved_resistivity(result), limits)
     ax = style.axes_or_new(ax, SIZE)
-    style.colour_bar(draw_slice(ax, patches, result, below, title, norm=norm, cmap=cmap), ax)
+    draw_slice(ax, patches, result, below, norm, cmap)
+    style.title(ax, title)
     return ax
 
 
 def draw_slice(
-    ax: Axes, patches: Patches, result: Result, depth: Any, title: str, **colours: Any
-) -> AxesImage:
-    """Draw resistivity at `depth` m, without a colour bar."""
-    ax.set_title(title, loc="left", fontsize="medium")
-    return patches.draw(ax, resistivity_at(result, depth), depth > shared_doi(result), **colours)
+    ax: Axes,
+    patches: Patches,
+    result: Result,
+    depth: float | Floats,
+    norm: Normalize,
+    cmap: style.ColourMap,
+) -> None:
+    """Draw resistivity at `depth` m, with its colour bar."""
+    values, faded = resistivity_at(result, depth), depth > shared_doi(result)
+    style.colour_bar(patches.draw(ax, values, faded, cmap=cmap, norm=norm), ax)
 
 
 def plot_interface(
@@ -148,7 +142,7 @@ def plot_interface(
     resistivity: float | None = None,
     as_elevation: bool = False,
     ax: Axes | None = None,
-    cmap: Any = "cividis",
+    cmap: style.ColourMap = "cividis",
 ) -> Axes:
     """Map the depth or elevation of an interface, faded below the depth of investigation.
 
@@ -165,10 +159,6 @@ def plot_interface(
         Map the interface's elevation and not its depth.
     ax, cmap
         As for `plot_section`.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     depth, title = _interface(result, layer, resistivity)
     values, label = depth, "Depth (m)"
@@ -178,7 +168,7 @@ def plot_interface(
         values, label = ground_elevation(result.soundings) - depth, "Elevation (m)"
     patches = Patches(result.soundings, typical_doi(result))
     ax = style.axes_or_new(ax, SIZE)
-    ax.set_title(title, loc="left", fontsize="medium")
+    style.title(ax, title)
     image = patches.draw(ax, values, depth > shared_doi(result), cmap=cmap)
     style.colour_bar(image, ax, label, extend="neither")
     return ax
@@ -199,9 +189,8 @@ def _interface(result: Result, layer: int | None, resistivity: float | None) -> 
     if not passes.any():
         raise InputError(f"no model passes {resistivity:g} Ω·m")
     depth = result.top[np.arange(len(passes)), passes.argmax(axis=1) + 1]
-    return np.where(
-        passes.any(axis=1), depth, np.nan
-    ), f"Shallowest crossing of {resistivity:g} Ω·m"
+    depth = np.where(passes.any(axis=1), depth, np.nan)
+    return depth, f"Shallowest crossing of {resistivity:g} Ω·m"
 
 
 def plot_misfit(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -209,14 +198,8 @@ def plot_misfit(result: Result, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : Result
-        The inversion.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
+    result, ax
+        As for `plot_section`.
     """
     patches = Patches(result.soundings, typical_doi(result))
     ax = style.axes_or_new(ax, SIZE)
@@ -232,10 +215,10 @@ def misfit_limit(rms: Floats) -> float:
 def draw_misfit(ax: Axes, patches: Patches, result: Result) -> None:
     """Draw the misfit map with its colour bar."""
     rms = result.station_rms
-    image = patches.draw(ax, rms, norm=Normalize(0, misfit_limit(rms)), cmap=MISFIT_COLOURS)
+    image = patches.draw(ax, rms, cmap=MISFIT_COLOURS, norm=Normalize(0, misfit_limit(rms)))
     flagged = patches.xy[result.flag != ""]
     ax.plot(*flagged.T, "x", color="tab:cyan", ms=4 if len(flagged) < 100 else 2, mew=0.8)
-    ax.set_title("Misfit" + " (× flagged)" * bool(len(flagged)), loc="left", fontsize="medium")
+    style.title(ax, "Misfit" + " (× flagged)" * bool(len(flagged)))
     style.colour_bar(image, ax, "RMS of residual / error", extend="max")
 
 
@@ -244,14 +227,8 @@ def plot_neighbours(result: Result, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : Result
-        The inversion.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw; by default a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
+    result, ax
+        As for `plot_section`.
     """
     xy = positions(result.soundings)
     ax = style.axes_or_new(ax, SIZE)
@@ -261,7 +238,7 @@ def plot_neighbours(result: Result, *, ax: Axes | None = None) -> Axes:
         LineCollection(ties, color="tab:blue", lw=0.2 if many else 0.7, rasterized=many)
     )
     ax.plot(*xy.T, "o", color="black", ms=0.8 if many else 3, mew=0, rasterized=many)
-    ax.set_title(f"Stations: {len(xy):,}; couplings: {len(ties):,}", loc="left", fontsize="medium")
+    style.title(ax, f"Stations: {len(xy):,}; couplings: {len(ties):,}")
     if not np.ptp(located := xy[np.isfinite(xy[:, 0])], axis=0).any():
         ax.update_datalim(located[0] + [[-typical_doi(result)], [typical_doi(result)]])
     style.map_axes(ax)

@@ -2,22 +2,23 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib import font_manager, rc_context, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import LogNorm
+from matplotlib.colors import Colormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from .._utils import checks
-from ..errors import InputError
 
 COLOUR_MAP = "viridis"
 RESISTIVITY_LABEL = "Resistivity (Ω·m)"
@@ -27,18 +28,26 @@ DPI = 150
 MAX_PICTURES = 50  # of lines, in one output folder
 
 _SMALLEST_RANGE = 2.0  # a near-uniform earth must not look structured
-_WIDE_FONTS = (
+_CJK_FONTS = (
     "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "SimHei",
     "WenQuanYi Zen Hei", "Arial Unicode MS",
 )  # fmt: skip
 
+ColourMap = str | Colormap
+FigureMaker = Callable[[tuple[float, float]], Figure]
 
-def plain(text: Any, longest: int = 60) -> str:
+
+def plain(text: object, longest: int = 60) -> str:
     """A user's text, made safe for a label: one short line that is never read as mathematics."""
     line = "".join(letter if letter.isprintable() else " " for letter in str(text))
     if len(line) > longest:
         line = line[: longest - 1] + "…"
     return line.replace("$", r"\$")
+
+
+def title(ax: Axes, text: str, y: float | None = None) -> None:
+    """Put a title at the top left."""
+    ax.set_title(text, loc="left", fontsize="medium", y=y)
 
 
 def file_stems(prefix: str, names: Sequence[str]) -> list[str]:
@@ -77,7 +86,7 @@ def shown_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def save_figure(figure: Figure, target: Any, dpi: float = DPI) -> None:
+def save_figure(figure: Figure, target: Path | BinaryIO, dpi: float = DPI) -> None:
     """Write `figure` as a PNG to a path or a binary file."""
     for text in figure.findobj(Text) if _fallback_fonts() else ():
         if not text.get_text().isascii():
@@ -91,18 +100,13 @@ def save_figure(figure: Figure, target: Any, dpi: float = DPI) -> None:
 @cache
 def _fallback_fonts() -> list[str]:
     installed = set(font_manager.get_font_names())
-    return [name for name in _WIDE_FONTS if name in installed]
+    return [name for name in _CJK_FONTS if name in installed]
 
 
 def log_norm(values: ArrayLike, limits: Sequence[float] | None = None) -> LogNorm:
     """A log colour scale between `limits`, or over all but the extremes of `values`."""
     if limits is not None:
-        low, high = (
-            checks.positive("limits", v) for v in checks.numbers("limits", limits, np.inf, 2)
-        )
-        if low >= high:
-            raise InputError(f"limits must rise, not run from {low:g} to {high:g}")
-        return LogNorm(low, high)
+        return LogNorm(*checks.bounds("limits", limits))
     values = np.asarray(values, dtype=float)
     values = values[np.isfinite(values) & (values > 0)]
     low, high = np.percentile(values, [1, 99]) if values.size else (1.0, 1000.0)
@@ -110,7 +114,7 @@ def log_norm(values: ArrayLike, limits: Sequence[float] | None = None) -> LogNor
     return LogNorm(low / widen, high * widen)
 
 
-def plain_log_ticks(axis: Any, low: float, high: float) -> None:
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Label a log `axis` that runs from `low` to `high` with plain numbers such as 20 and 50."""
     decades = abs(np.log10(high / low))
     steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.5 else (1,)
@@ -121,10 +125,10 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
 
 
 def colour_bar(
-    drawn: ScalarMappable, ax: Any, label: str = RESISTIVITY_LABEL, **placing: Any
+    drawn: ScalarMappable, ax: Axes | Sequence[Axes], label: str = RESISTIVITY_LABEL, **placing: Any
 ) -> Colorbar:
     """Add the colour bar of `drawn` beside one axes or several."""
-    figure = np.ravel(ax)[0].figure
+    figure = (ax if isinstance(ax, Axes) else ax[0]).figure
     bar = figure.colorbar(drawn, ax=ax, label=label, **{"pad": 0.02, "extend": "both", **placing})
     if isinstance(drawn.norm, LogNorm):
         plain_log_ticks(bar.ax.yaxis, *drawn.get_clim())

@@ -1,13 +1,12 @@
 """Apparent resistivity and apparent depth of every gate."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 from scipy.constants import mu_0
 
 from .._utils.types import Floats, Mask, Texts
+from ..kernel.diffusion import diffusion_depth
 from ..simulation.from_soundings import label_codes
 from ..survey.soundings import COMPONENTS, Soundings
 from . import gates
@@ -20,70 +19,43 @@ LATE_REVERSAL = "sign reverses at late time"
 _SHRINKING = 4.0  # extra cost of a fall in resistivity that makes the depth shrink
 _FAR_BELOW = 3.0  # in log resistivity
 _SCATTER = 0.15  # in log resistivity; gates that scatter by this much count half
-_LEAST_TRUST = 0.02
+_LEAST_WEIGHT = 0.02
 _LATE_ROOT_BONUS = 1e-4  # in log resistivity; decides only where continuity does not
 
 
-class ApparentResistivity:
-    """One resistivity and one depth for each gate; see `imaging.AllTimeImage`."""
-
-    kind: str
-
-    def __init__(self, soundings: Soundings) -> None:
-        gates.check_measured(soundings)
-        self.soundings = soundings
-        delay = gates.delays(soundings)
-        self.resistivity, self.reason = self._solve(delay)
-        self.depth = np.sqrt(self.resistivity * delay / (2 * mu_0))
-
-    def _solve(self, delay: Floats) -> tuple[Floats, Texts]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        solved = np.count_nonzero(self.reason == "")
-        return (
-            f"<{self.kind} resistivity: {len(self.soundings)} stations, "
-            f"{solved} of {self.reason.size} gates solved>"
-        )
+def apparent_depth(soundings: Soundings, resistivity: Floats) -> Floats:
+    """Per gate, the depth in m at which its resistivity is drawn: half the diffusion depth."""
+    return diffusion_depth(gates.delays(soundings), resistivity) / 2
 
 
-class LateTime(ApparentResistivity):
-    """The late-time formula, which knows the loop's area and nothing else of the system."""
-
-    kind = "late-time"
-
-    def _solve(self, delay: Floats) -> tuple[Floats, Texts]:
-        soundings = self.soundings
-        reason = gates.first_reasons(soundings, vertical_only=True)
-        gates.mark(reason, ~(soundings.value > 0), NOT_POSITIVE)
-        areas = np.array([system.loop.area for system in soundings.systems.values()])
-        area = areas[gates.channel_codes(soundings)]
-        time = np.where(reason == "", delay, np.nan)
-        voltage = soundings.value * np.where(gates.is_field(soundings), 1.5 / time, 1.0)
-        # Yang et al. (2022), eq. 1, per square metre of receiver.
-        return mu_0 / (4 * np.pi * time) * (2 * mu_0 * area / (5 * time * voltage)) ** (
-            2 / 3
-        ), reason
+def late_time_resistivity(soundings: Soundings) -> tuple[Floats, Texts]:
+    """Per gate, the resistivity in Ω·m or NaN, and why there is none; only the area counts."""
+    reason = gates.first_reasons(soundings, vertical_only=True)
+    gates.mark(reason, ~(soundings.value > 0), NOT_POSITIVE)
+    area = gates.per_gate(soundings, lambda system: system.loop.area)
+    time = np.where(reason == "", gates.delays(soundings), np.nan)
+    voltage = soundings.value * np.where(gates.is_field(soundings), 1.5 / time, 1.0)
+    # Yang et al. (2022), eq. 1, per square metre of receiver.
+    return mu_0 / (4 * np.pi * time) * (2 * mu_0 * area / (5 * time * voltage)) ** (2 / 3), reason
 
 
-class AllTime(ApparentResistivity):
-    """The half-space that gives each datum with the true loop, receiver and waveform."""
-
-    kind = "all-time"
-
-    def _solve(self, delay: Floats) -> tuple[Floats, Texts]:
-        reason = gates.first_reasons(self.soundings, vertical_only=False)
-        resistivity = np.full(delay.size, np.nan)
-        for piece, span in gates.pieces(self.soundings):
-            wanted = reason[span] == ""
-            if wanted.any():
-                resistivity[span], reversed_ = all_time(piece, wanted, HalfSpaces(piece, wanted))
-                gates.mark(reason[span], reversed_, LATE_REVERSAL)
-        gates.mark(reason, np.isnan(resistivity), NO_SOLUTION)
-        return resistivity, reason
+def all_time_resistivity(soundings: Soundings) -> tuple[Floats, Texts]:
+    """The same for the half-space that gives each datum with the true loop and waveform."""
+    reason = gates.first_reasons(soundings, vertical_only=False)
+    resistivity = np.full(reason.size, np.nan)
+    for batch, span in gates.batches(soundings):
+        wanted = reason[span] == ""
+        if wanted.any():
+            half_spaces = HalfSpaces(batch, wanted)
+            resistivity[span], reversed_ = match_half_spaces(batch, wanted, half_spaces)
+            gates.mark(reason[span], reversed_, LATE_REVERSAL)
+    gates.mark(reason, np.isnan(resistivity), NO_SOLUTION)
+    return resistivity, reason
 
 
-def all_time(soundings: Soundings, wanted: Mask, half_spaces: HalfSpaces) -> tuple[Floats, Mask]:
+def match_half_spaces(
+    soundings: Soundings, wanted: Mask, half_spaces: HalfSpaces
+) -> tuple[Floats, Mask]:
     """Per gate, the resistivity in ohm m or NaN, and whether a late reversal is to blame."""
     time = gates.step_off_times(soundings)
     roots = np.full((time.size, MOST_ROOTS), np.nan)
@@ -120,7 +92,7 @@ def _most_continuous(roots: Floats, log_time: Floats, present: Mask) -> Floats:
     whole paths, not one step at a time, also serves curves that never reach late time.
     """
     count, length, candidates = roots.shape
-    every, trust = np.arange(count), _trust(np.where(present, roots[..., 0], np.nan))
+    every, weight = np.arange(count), _gate_weights(np.where(present, roots[..., 0], np.nan))
     cost = np.where(np.isnan(roots[:, 0]), np.inf, 0.0)
     came_from = np.empty((length, count, candidates), dtype=np.int8)
     for gate in range(1, length):
@@ -131,7 +103,7 @@ def _most_continuous(roots: Floats, log_time: Floats, present: Mask) -> Floats:
         # Far below the late root, a branch must earn its place; beside it, continuity decides.
         aside = np.minimum((roots[:, gate, :1] - roots[:, gate]) / _FAR_BELOW, 1)[:, :, None]
         step = np.abs(change) + _SHRINKING * shrinking + aside * elapsed
-        total = cost[:, None, :] + trust[:, gate, None, None] * step
+        total = cost[:, None, :] + weight[:, gate, None, None] * step
         total[np.isnan(total)] = np.inf
         live = present[:, gate, None]
         came_from[gate] = np.where(live, total.argmin(axis=2), np.arange(candidates))
@@ -145,7 +117,7 @@ def _most_continuous(roots: Floats, log_time: Floats, present: Mask) -> Floats:
     return path
 
 
-def _trust(curves: Floats) -> Floats:
+def _gate_weights(curves: Floats) -> Floats:
     """How much each gate counts in the choice of a branch: little where its curve is ragged.
 
     Files often lack errors, so the curve's own scatter is the measure.
@@ -153,4 +125,4 @@ def _trust(curves: Floats) -> Floats:
     scatter = np.zeros(curves.shape)
     scatter[:, 1:-1] = np.nan_to_num(np.abs(np.diff(curves, 2, axis=1)))
     scatter = ndimage.maximum_filter1d(scatter, 5, axis=1)
-    return np.maximum(1 / (1 + (scatter / _SCATTER) ** 2), _LEAST_TRUST)
+    return np.maximum(1 / (1 + (scatter / _SCATTER) ** 2), _LEAST_WEIGHT)

@@ -2,35 +2,18 @@
 
 Arrays have one row per station, with its gates in order of time and NaN times as padding. The
 unknowns are the wavefield at the nodes divided by `scale`, which makes them all of one size.
+`rows` selects stations.
 """
-
-from typing import Any, Protocol
 
 import numpy as np
 
 from .._utils.types import Floats, Indices, Mask
 from . import traces, wavefield_operator
 from .half_space import RESISTIVITY_RANGE, HalfSpaces
-from .tikhonov import times
+from .tikhonov import Rows, matvec
 
 _TOP_FREEDOM = 10.0  # change in ln rho at time zero per unit of its unknown
 _REACH = (0.3, 6.0)  # of a station's nodes, in roots of its first and of its last time
-
-
-class DecayModel(Protocol):
-    """What the fit needs; `rows` selects stations."""
-
-    linear: bool
-    scale: Floats
-
-    def predict(self, model: Floats, rows: Any) -> Floats:
-        """The data."""
-
-    def jacobian(self, model: Floats, rows: Any) -> Floats:
-        """Their derivatives (stations, gates, nodes)."""
-
-    def allows(self, model: Floats, rows: Any) -> Mask:
-        """Per station, whether the data can be predicted at all."""
 
 
 class Direct:
@@ -48,15 +31,15 @@ class Direct:
         self._matrices = np.nan_to_num(wavefield_operator.pulse_decay(time, nodes))
         self._matrices *= weights * self.scale[:, None, :]
 
-    def predict(self, model: Floats, rows: Any) -> Floats:
+    def predict(self, model: Floats, rows: Rows) -> Floats:
         """The data."""
-        return times(self._matrices[rows], model)
+        return matvec(self._matrices[rows], model)
 
-    def jacobian(self, model: Floats, rows: Any) -> Floats:
+    def jacobian(self, model: Floats, rows: Rows) -> Floats:
         """Their derivatives (stations, gates, nodes)."""
         return self._matrices[rows]
 
-    def allows(self, model: Floats, rows: Any) -> Mask:
+    def allows(self, model: Floats, rows: Rows) -> Mask:
         """Per station, whether the data can be predicted at all."""
         return np.ones(len(model), dtype=bool)
 
@@ -92,17 +75,13 @@ class Reflections:
         # A station has the same nodes whatever else is in the survey.
         own = (nodes >= _REACH[0] * first) & (nodes <= _REACH[1] * last)
         weights = -4 * wavefield_operator.STEP * own[:, None, :]
-        self.to_log_resistivity = (
-            np.nan_to_num(wavefield_operator.step_decay(time, nodes)) * weights
-        )
+        steps = wavefield_operator.step_decay(time, nodes)
         slopes = wavefield_operator.pulse_decay(time, nodes) * (time * is_voltage)[..., None]
-        self._to_slope = np.nan_to_num(slopes) * weights
         # One more unknown shifts the whole curve, and costs almost nothing in the norm.
         self._freedom = _TOP_FREEDOM * free_top
-        columns = ((0, 0), (0, 0), (0, 1))
-        self._to_slope = np.pad(self._to_slope, columns)
-        self.to_log_resistivity = np.pad(
-            self.to_log_resistivity, columns, constant_values=self._freedom
+        self.to_log_resistivity, self._to_slope = (
+            np.pad(np.nan_to_num(part) * weights, ((0, 0), (0, 0), (0, 1)), constant_values=last)
+            for part, last in ((steps, self._freedom), (slopes, 0.0))
         )
 
     def log_top(self, model: Floats) -> Floats:
@@ -114,30 +93,33 @@ class Reflections:
 
         Unlike that of a large loop, it has one branch and no gap.
         """
-        stretch = np.clip(1 + times(self._to_slope, model), 0.1, None)
+        stretch = np.clip(1 + matvec(self._to_slope, model), 0.1, None)
         return self._log_resistivity(model, slice(None)) - np.log(stretch) / 1.5
 
-    def allows(self, model: Floats, rows: Any) -> Mask:
+    def allows(self, model: Floats, rows: Rows) -> Mask:
         """Per station, whether the resistivity stays among the tabulated half-spaces."""
         low, high = np.log(RESISTIVITY_RANGE)
         log_resistivity = self._log_resistivity(model, rows)
         return ((log_resistivity >= low) & (log_resistivity <= high)).all(axis=1)
 
-    def _log_resistivity(self, model: Floats, rows: Any) -> Floats:
-        return self._log_top[rows] + times(self.to_log_resistivity[rows], model)
+    def _log_resistivity(self, model: Floats, rows: Rows) -> Floats:
+        return self._log_top[rows] + matvec(self.to_log_resistivity[rows], model)
 
-    def _factors(self, model: Floats, rows: Any) -> tuple[Floats, Floats, Floats]:
+    def _factors(self, model: Floats, rows: Rows) -> tuple[Floats, Floats, Floats]:
         log_resistivity = self._log_resistivity(model, rows)
         value, derivative = self._half_spaces.response(self._gate[rows], log_resistivity)
-        return value, derivative, 1 + times(self._to_slope[rows], model)
+        return value, derivative, 1 + matvec(self._to_slope[rows], model)
 
-    def predict(self, model: Floats, rows: Any) -> Floats:
+    def predict(self, model: Floats, rows: Rows) -> Floats:
         """The data."""
         value, _, stretch = self._factors(model, rows)
         return value * stretch
 
-    def jacobian(self, model: Floats, rows: Any) -> Floats:
+    def jacobian(self, model: Floats, rows: Rows) -> Floats:
         """Their derivatives (stations, gates, nodes)."""
         value, derivative, stretch = self._factors(model, rows)
         by_resistivity = (derivative * stretch)[..., None] * self.to_log_resistivity[rows]
         return by_resistivity + value[..., None] * self._to_slope[rows]
+
+
+DecayModel = Direct | Reflections

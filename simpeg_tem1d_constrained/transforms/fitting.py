@@ -1,15 +1,13 @@
 """The smallest wavefields that fit a batch of decays to their errors."""
 
-from typing import Any
-
 import numpy as np
-from scipy.sparse import linalg
+from scipy.sparse import csr_matrix, linalg
 
-from .._utils.types import Floats, Indices
+from .._utils.types import Floats, Indices, Mask
 from ..regularization.neighbours import Neighbours
 from ..regularization.roughness import LateralRoughness
 from .decay_models import DecayModel
-from .tikhonov import Tikhonov, times
+from .tikhonov import Rows, Tikhonov, matvec
 
 _MOST_PASSES = 15
 _SETTLED = 0.02  # change of a trace, over its size
@@ -22,31 +20,26 @@ _STEP_LENGTHS = (1.0, 0.5, 0.2, 0.05)
 class Fit:
     """Tikhonov solutions for `decays`, by Gauss-Newton passes where those are not linear.
 
-    `value` and `weight`, one over the error, are zero for padding. `operator_error` is zeta
-    in the discrepancy principle.
+    `value` and `weight`, one over the error, are zero for padding. `zeta` is the operator's
+    error in the discrepancy principle.
     """
 
     def __init__(
-        self,
-        decays: DecayModel,
-        value: Floats,
-        weight: Floats,
-        start: Floats,
-        operator_error: float,
+        self, decays: DecayModel, value: Floats, weight: Floats, start: Floats, zeta: float
     ) -> None:
         self._decays, self._value, self._weight = decays, value, weight.copy()
         self.model, self.alpha = start, np.ones(len(start))
-        self._zeta = operator_error
+        self._zeta = zeta
         rows = np.arange(len(start))
         self._solve(rows)
-        # One wild gate would pass for noise in all of them, and flatten the trace.
+        # One outlier would pass for noise in all of them, and flatten the trace.
         for _ in range(_OUTLIER_ROUNDS):
             residual = np.abs(self._residual(self.model[rows], rows))
             usual = np.nanmedian(np.where(weight[rows] > 0, residual, np.nan), axis=1)
             limit = np.maximum(_OUTLIER * np.maximum(usual, 1), residual.max(axis=1) / 2)
-            wild = residual > limit[:, None]
-            self._weight[rows] /= np.where(wild, residual, 1.0)
-            rows = rows[wild.any(axis=1)]
+            outlier = residual > limit[:, None]
+            self._weight[rows] /= np.where(outlier, residual, 1.0)
+            rows = rows[outlier.any(axis=1)]
             if rows.size == 0:
                 break
             self._solve(rows)
@@ -88,17 +81,17 @@ class Fit:
             allowed = self._decays.allows(model, slice(None))
             self.model[allowed] = model[allowed]
 
-    def _residual(self, model: Floats, rows: Any) -> Floats:
+    def _residual(self, model: Floats, rows: Rows) -> Floats:
         return (self._value[rows] - self._decays.predict(model, rows)) * self._weight[rows]
 
-    def _linearised(self, rows: Any) -> tuple[Tikhonov, Floats]:
+    def _linearised(self, rows: Rows) -> tuple[Tikhonov, Floats]:
         """The linear problems at the present models, and the present misfits."""
         model = self.model[rows]
         matrices = self._decays.jacobian(model, rows) * self._weight[rows, :, None]
         residual = self._residual(model, rows)
-        return Tikhonov(matrices, residual + times(matrices, model)), np.sum(residual**2, axis=1)
+        return Tikhonov(matrices, residual + matvec(matrices, model)), np.sum(residual**2, axis=1)
 
-    def _step(self, rows: Indices, goal: Floats, misfit: Floats) -> Any:
+    def _step(self, rows: Indices, goal: Floats, misfit: Floats) -> Mask:
         """Move towards `goal` as far as the objective falls; return which stations still move."""
         start, alpha = self.model[rows], self.alpha[rows]
         objective = misfit + alpha * np.sum(start**2, axis=1)
@@ -116,19 +109,19 @@ class Fit:
         return moving
 
 
-def _coupled(problems: Tikhonov, alpha: Floats, lateral: Any, start: Floats) -> Floats:
+def _coupled(problems: Tikhonov, alpha: Floats, lateral: csr_matrix, start: Floats) -> Floats:
     """Solve the problems together, with the Hessian `lateral` between their stations."""
     right, squares = problems.right, problems.singular**2
     damping = (alpha + lateral.diagonal())[:, None]
 
     def normal(flat: Floats) -> Floats:
         model = flat.reshape(start.shape)
-        data_part = times(right, squares * times(right.mT, model))
+        data_part = matvec(right, squares * matvec(right.mT, model))
         return (data_part + alpha[:, None] * model + lateral @ model).ravel()
 
     def each_alone(flat: Floats) -> Floats:
         model = flat.reshape(start.shape)
-        resolved = times(right, squares / (squares + damping) * times(right.mT, model))
+        resolved = matvec(right, squares / (squares + damping) * matvec(right.mT, model))
         return ((model - resolved) / damping).ravel()
 
     # Solving for the change keeps the tolerance meaningful beside stiff data terms.

@@ -1,7 +1,6 @@
 """What every transform needs to know about the gates."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from .._utils.types import Floats, Indices, Mask, Texts
 from ..errors import InputError
 from ..simulation.from_soundings import label_codes
 from ..survey.soundings import Soundings
+from ..survey.system import System
 
 ON_TIME = "before the end of the turn-off"
 HORIZONTAL = "horizontal component"
@@ -16,7 +16,7 @@ HORIZONTAL = "horizontal component"
 _GATES_AT_ONCE = 30_000  # bounds the memory in use, whatever the size of the survey
 
 
-def check_measured(soundings: Any) -> None:
+def check_measured(soundings: Soundings) -> None:
     """Refuse anything but soundings with at least one value in use."""
     if not isinstance(soundings, Soundings):
         raise InputError(f"an image needs Soundings, not {type(soundings).__name__}; see read()")
@@ -29,27 +29,31 @@ def channel_codes(soundings: Soundings) -> Indices:
     return label_codes(soundings.channel, list(soundings.systems))
 
 
+def per_gate(soundings: Soundings, of_system: Callable[[System], float]) -> Floats:
+    """A property of each gate's system."""
+    return np.array([of_system(s) for s in soundings.systems.values()])[channel_codes(soundings)]
+
+
 def delays(soundings: Soundings) -> Floats:
     """Per gate, the time since the end of the turn-off, in s."""
-    shifts = [s.receiver.time_shift - s.waveform.end for s in soundings.systems.values()]
-    return soundings.time + np.array(shifts)[channel_codes(soundings)]
+    return soundings.time + per_gate(soundings, lambda s: s.receiver.time_shift - s.waveform.end)
 
 
 def step_off_times(soundings: Soundings) -> Floats:
     """Per gate, about when a step-off would give the same value, in s; 0 for on-time gates."""
-    lengths = []
-    for system in soundings.systems.values():
-        times, currents = system.waveform.nodes
-        strongest = np.abs(currents) >= 0.99 * np.abs(currents).max()
-        lengths.append(max(system.waveform.end - times[strongest][-1], 0.0))
     delay = np.maximum(delays(soundings), 0)
-    return np.sqrt(delay * (delay + np.array(lengths)[channel_codes(soundings)]))
+    return np.sqrt(delay * (delay + per_gate(soundings, _turn_off_time)))
+
+
+def _turn_off_time(system: System) -> float:
+    times, currents = system.waveform.nodes
+    strongest = np.abs(currents) >= 0.99 * np.abs(currents).max()
+    return max(system.waveform.end - times[strongest][-1], 0.0)
 
 
 def is_field(soundings: Soundings) -> Mask:
     """Per gate, whether the value is B and not -dB/dt."""
-    fields = [system.receiver.quantity == "b" for system in soundings.systems.values()]
-    return np.array(fields)[channel_codes(soundings)]
+    return per_gate(soundings, lambda system: system.receiver.quantity == "b") > 0
 
 
 def first_reasons(soundings: Soundings, *, vertical_only: bool) -> Texts:
@@ -71,7 +75,7 @@ def batch_size(soundings: Soundings) -> int:
     return max(1, _GATES_AT_ONCE // int(np.diff(soundings.starts).max()))
 
 
-def pieces(soundings: Soundings) -> Iterator[tuple[Soundings, slice]]:
+def batches(soundings: Soundings) -> Iterator[tuple[Soundings, slice]]:
     """Runs of whole stations, and where their gates lie among all the gates."""
     starts, step = soundings.starts, batch_size(soundings)
     for first in range(0, len(soundings), step):

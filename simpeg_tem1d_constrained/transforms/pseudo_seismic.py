@@ -1,27 +1,23 @@
 """Traces of the pseudo-seismic wavefield (Xue et al., 2011), one per station."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
-from numbers import Real
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from .._utils import checks
 from .._utils.types import Floats, Indices, Mask
 from ..errors import DataWarning, InputError
 from ..regularization.neighbours import Neighbours
 from ..survey.lines import find_lines
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
 from . import gates, traces, wavefield_operator
-from .apparent_resistivity import LATE_REVERSAL, all_time
+from .apparent_resistivity import LATE_REVERSAL, match_half_spaces
 from .decay_models import DecayModel, Direct, Reflections
 from .fitting import Fit
-from .half_space import RESISTIVITY_RANGE, HalfSpaces
+from .half_space import HalfSpaces
 from .tikhonov import Tikhonov
 
 FEWEST_GATES = 5
@@ -38,86 +34,38 @@ _TOP_GATES = 3  # the earliest gates, which stand for the top layer
 _START_ERROR = 0.3  # in ln resistivity; the first trace need only resemble the all-time curve
 _SPEED_LAG = 4.0  # a wave at tau travels in the ground that is seen at t = tau² / this
 _LEAST_ERROR = 1e-4  # of the decay's envelope; the operator is no better than this
-_FLAT = 0.02  # gained amplitude; noise alone stays below it
-_MOST_COUPLING = 100.0
 _MARGIN = 100  # stations beyond which even the strongest coupling is not felt
 
 
-class PseudoSeismic:
-    """The wavefield of each station, on one axis of tau; see `imaging.PseudoSeismicImage`."""
+class TraceSettings(TypedDict):
+    """The options of `image`, checked."""
 
-    kind = "pseudo-seismic"
+    windows: int
+    background: str | float
+    gain: bool
+    suppress_multiples: bool
+    depth_model: str | float
+    lateral_weight: float
+    operator_error: float
+
+
+class Wavefield:
+    """Transforms all stations, in batches, into the arrays of a `PseudoSeismicImage`.
+
+    `layers` are resistivities and thicknesses that convert tau to depth.
+    """
 
     def __init__(
-        self,
-        soundings: Soundings,
-        *,
-        windows: int = 1,
-        background: str | float = "top",
-        gain: bool = True,
-        suppress_multiples: bool = False,
-        depth_model: Any = None,
-        lateral_weight: float = 0.0,
-        operator_error: float = 0.0,
+        self, soundings: Soundings, settings: TraceSettings, layers: tuple[Floats, Floats] | None
     ) -> None:
-        gates.check_measured(soundings)
-        self.soundings = soundings
-        self._windows = checks.number("windows", windows)
-        if self._windows not in (1, 7):
-            raise InputError(f"windows must be 1 or 7, not {self._windows:g}")
-        if not isinstance(background, str):
-            background = checks.number("background", background, *RESISTIVITY_RANGE)
-        elif background not in ("top", "none"):
-            raise InputError(f"background must be top, none or a resistivity, not {background!r}")
-        self._removed = background
-        for name, flag in (("gain", gain), ("suppress_multiples", suppress_multiples)):
-            if not isinstance(flag, bool | np.bool_):
-                raise InputError(f"{name} must be true or false, not {flag!r}")
-        self._gain, self._suppress = gain, suppress_multiples
-        self._coupling = checks.number("the lateral weight", lateral_weight, 0, _MOST_COUPLING)
-        self._zeta = checks.number("the operator error", operator_error, 0)
-        self._layers = None if depth_model is None else traces.layers_of(depth_model, soundings)
-        self.settings = {
-            "windows": int(self._windows),
-            "background": background,
-            "gain": bool(gain),
-            "suppress_multiples": bool(suppress_multiples),
-            "depth_model": float(depth_model)
-            if isinstance(depth_model, Real)
-            else ("all-time" if depth_model is None else "inversion"),
-            "lateral_weight": self._coupling,
-            "operator_error": self._zeta,
-        }
-
+        self.soundings, self._settings, self._layers = soundings, settings, layers
+        self._removed, self._coupling = settings["background"], settings["lateral_weight"]
         self.reason = gates.first_reasons(soundings, vertical_only=True)
         self.error = _deviations(soundings, self.reason == "")
         gates.mark(self.reason, ~(self.error > 0), DEAD)
-        if background == "none":
-            _check_one_layout(soundings, self.reason == "")
-        self._transform_all()
-
-    def __repr__(self) -> str:
-        count = np.isfinite(self.amplitude).any(axis=1).sum()
-        return f"<pseudo-seismic image: {len(self.soundings)} stations, {count} with a trace>"
-
-    @property
-    def rms(self) -> Floats:
-        """Per station, the misfit of the wavefield transformed back; NaN without a trace."""
-        used = self.reason == ""
-        squares = ((self.soundings.value - self.predicted)[used] / self.error[used]) ** 2
-        owner, count = self.soundings.sounding[used], len(self.soundings)
-        with np.errstate(invalid="ignore"):
-            return np.sqrt(np.bincount(owner, squares, count) / np.bincount(owner, minlength=count))
-
-    @property
-    def event_depth(self) -> Floats:
-        """Per station, the depth of the strongest sample in m; NaN for a flat trace, or none."""
-        size = np.nan_to_num(np.abs(self.amplitude))
-        depth = self.depth[np.arange(len(size)), size.argmax(axis=1)]
-        return np.where(size.max(axis=1) > _FLAT * self._gain, depth, np.nan)
-
-    def _transform_all(self) -> None:
-        soundings, usable = self.soundings, self.reason == ""
+        usable = self.reason == ""
+        if self._removed == "none":
+            _check_one_layout(soundings, usable)
         most = np.bincount(soundings.sounding[usable], minlength=1).max()
         if most < FEWEST_GATES:
             raise InputError(
@@ -137,12 +85,11 @@ class PseudoSeismic:
 
         starts = soundings.starts
         for stations, kept in self._batches():
-            piece = soundings[stations]
-            place = (
-                np.arange(piece.time.size) + (starts[stations] - piece.starts[:-1])[piece.sounding]
-            )
+            batch = soundings[stations]
+            shift = starts[stations] - batch.starts[:-1]
+            place = np.arange(batch.time.size) + shift[batch.sounding]
             if usable[place].any():
-                self._transform(piece, stations, kept, place, usable[place])
+                self._transform(batch, stations, kept, place, usable[place])
         if np.isnan(self.amplitude).all():
             cause = TOO_FEW if np.any(self.reason == TOO_FEW) else NO_HALF_SPACE
             raise InputError(f"no trace can be made ({cause}); check the values' sign and unit")
@@ -151,10 +98,8 @@ class PseudoSeismic:
         """Stations to transform together, and which of them are more than a margin."""
         order, margin = np.arange(len(self.soundings)), 0
         if self._coupling:
-            order, margin = (
-                np.concatenate([x.stations for x in find_lines(self.soundings)]),
-                _MARGIN,
-            )
+            order = np.concatenate([line.stations for line in find_lines(self.soundings)])
+            margin = _MARGIN
             xy = np.c_[self.soundings.x, self.soundings.y]
             self._neighbours = Neighbours.along_lines(xy, self.soundings.line)
             if len(self._neighbours.pairs) == 0:
@@ -165,24 +110,23 @@ class PseudoSeismic:
             yield order[places], (places >= first) & (places < first + size)
 
     def _transform(
-        self, piece: Soundings, stations: Indices, kept: Mask, place: Indices, usable: Mask
+        self, batch: Soundings, stations: Indices, kept: Mask, place: Indices, usable: Mask
     ) -> None:
-        """Fill in the `kept` of `stations`. They make up `piece`, whose gates lie at `place`."""
-        half_spaces = HalfSpaces(piece, usable)
-        resistivity, reversed_ = all_time(piece, usable, half_spaces)
+        """Fill in the `kept` of `stations`. They make up `batch`, whose gates lie at `place`."""
+        half_spaces = HalfSpaces(batch, usable)
+        resistivity, reversed_ = match_half_spaces(batch, usable, half_spaces)
         reason = np.where(usable, "", self.reason[place])
-        if self._removed != "none":  # no layered earth does this, and its error says it is no noise
-            gates.mark(
-                reason, reversed_ & (np.abs(piece.value) > 3 * self.error[place]), LATE_REVERSAL
-            )
-        solved = np.bincount(piece.sounding, ~np.isnan(resistivity), len(piece)) > 0
-        gates.mark(reason, ~solved[piece.sounding], NO_HALF_SPACE)
-        counts = np.bincount(piece.sounding, reason == "", len(piece))
-        gates.mark(reason, (counts < FEWEST_GATES)[piece.sounding], TOO_FEW)
+        if self._removed != "none":  # no layered earth reverses its sign above the noise
+            above_noise = np.abs(batch.value) > 3 * self.error[place]
+            gates.mark(reason, reversed_ & above_noise, LATE_REVERSAL)
+        solved = np.bincount(batch.sounding, ~np.isnan(resistivity), len(batch)) > 0
+        gates.mark(reason, ~solved[batch.sounding], NO_HALF_SPACE)
+        counts = np.bincount(batch.sounding, reason == "", len(batch))
+        gates.mark(reason, (counts < FEWEST_GATES)[batch.sounding], TOO_FEW)
         self.reason[place] = reason
 
-        step_off = gates.step_off_times(piece)
-        rows = gates.in_rows(piece.sounding, step_off, reason == "", len(piece))
+        step_off = gates.step_off_times(batch)
+        rows = gates.in_rows(batch.sounding, step_off, reason == "", len(batch))
         live = rows[:, 0] >= 0
         if not (live & kept).any():
             return
@@ -190,7 +134,7 @@ class PseudoSeismic:
         present = rows >= 0
         time, value, error, apparent = (
             np.where(present, column[rows], np.nan)
-            for column in (step_off, piece.value, self.error[place], np.log(resistivity))
+            for column in (step_off, batch.value, self.error[place], np.log(resistivity))
         )
         decays: DecayModel
         if self._removed == "none":
@@ -198,19 +142,17 @@ class PseudoSeismic:
             error = np.maximum(error, _LEAST_ERROR * decays.envelope)
             start = np.zeros(decays.scale.shape)
         else:
-            top = (
-                _top(apparent) if self._removed == "top" else np.log(self._removed + 0 * time[:, 0])
-            )
+            free = self._removed == "top"
+            top = _top_layer(apparent) if free else np.log(np.full(len(time), self._removed))
             number = (np.cumsum(usable) - 1)[np.where(present, rows, rows[:, :1])]
-            voltage = ~gates.is_field(piece)[rows]
-            decays = Reflections(
-                time, self._nodes, half_spaces, number, top, voltage, self._removed == "top"
-            )
-            start = _resembling(decays, apparent - top[:, None])
+            voltage = ~gates.is_field(batch)[rows]
+            decays = Reflections(time, self._nodes, half_spaces, number, top, voltage, free)
+            start = _starting_traces(decays, apparent - top[:, None])
 
-        fit = Fit(decays, np.nan_to_num(value), np.nan_to_num(1 / error), start, self._zeta)
-        if self._windows > 1:
-            delay = gates.delays(piece)[rows]
+        zeta = self._settings["operator_error"]
+        fit = Fit(decays, np.nan_to_num(value), np.nan_to_num(1 / error), start, zeta)
+        if self._settings["windows"] > 1:
+            delay = gates.delays(batch)[rows]
             fit.balance(np.where(present, np.searchsorted(WINDOW_EDGES, delay), -1))
         if self._coupling:
             fit.couple(self._neighbours._among(stations), self._coupling)
@@ -220,26 +162,21 @@ class PseudoSeismic:
         mine = present & kept[:, None]
         self.predicted[place[rows[mine]]] = fit.predicted[mine]
         self.error[place[rows[mine]]] = error[mine]
-        self._keep(
-            stations[kept],
-            fit.model[kept, : self._nodes.size],
-            decays.scale[kept],
-            time[kept],
-            apparent[kept],
-        )
+        model = fit.model[kept, : self._nodes.size]
+        self._store_traces(stations[kept], model, decays.scale[kept], time[kept], apparent[kept])
 
-    def _keep(
+    def _store_traces(
         self, stations: Indices, model: Floats, scale: Floats, time: Floats, apparent: Floats
     ) -> None:
         """Turn solutions at the nodes into the traces and depths of `stations`."""
         first, last = np.sqrt(time[:, :1]), np.sqrt(np.nanmax(time, axis=1, keepdims=True))
         seen = (self.tau >= _SEEN[0] * first) & (self.tau <= _SEEN[1] * last)
         trace = np.where(seen, model @ self._resample, 0.0)
-        if self._gain and self._removed != "none":
+        if self._settings["gain"] and self._removed != "none":
             trace = traces.dimmed_below_events(trace, _SAMPLE_STEP)
-        if self._suppress:
+        if self._settings["suppress_multiples"]:
             trace = traces.without_multiples(trace, _SAMPLE_STEP)
-        if not self._gain:
+        if not self._settings["gain"]:
             trace *= np.exp(np.log(scale) @ self._resample)
         if self._layers is None:
             resistivity = np.exp(traces.smoothed(time, apparent, self.tau**2 / _SPEED_LAG))
@@ -250,13 +187,13 @@ class PseudoSeismic:
         self.depth[stations] = np.where(seen, depth, np.nan)
 
 
-def _top(apparent: Floats) -> Floats:
+def _top_layer(apparent: Floats) -> Floats:
     """The median of each row's first few log resistivities."""
     earliest = np.cumsum(~np.isnan(apparent), axis=1) <= _TOP_GATES
     return np.nanmedian(np.where(earliest, apparent, np.nan), axis=1)
 
 
-def _resembling(decays: Reflections, change: Floats) -> Floats:
+def _starting_traces(decays: Reflections, change: Floats) -> Floats:
     """Traces that roughly give the `change` in log resistivity, as a start."""
     weight = np.isfinite(change) / _START_ERROR
     matrices = decays.to_log_resistivity * weight[..., None]
@@ -287,5 +224,5 @@ def _deviations(soundings: Soundings, usable: Mask) -> Floats:
     unknown = usable & ~(deviation > 0) & (soundings.value != 0)
     if unknown.any():
         message = f"{unknown.sum():,} gates have no error; {DEFAULT_ERROR_FLOOR:.0%} is assumed"
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=5)
     return np.where(unknown, DEFAULT_ERROR_FLOOR * np.abs(soundings.value), deviation)

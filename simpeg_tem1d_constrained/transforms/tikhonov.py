@@ -3,8 +3,6 @@
 Rows are already divided by their errors; rows of zeros pad the problems to one size.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._utils.types import Floats, Indices
@@ -13,6 +11,8 @@ _ALPHAS = np.linspace(np.log(1e-26), np.log(1e4), 91)  # ln, over the largest si
 _TRUST_IN_ERRORS = 4.0  # the stated errors count as this many samples of the noise
 _WINDOW_FREEDOM = np.log(10.0)  # how far a window's ln alpha may stray from the sounding's
 _WINDOW_PASSES = 12
+
+Rows = Indices | slice  # some of the problems
 
 
 class Tikhonov:
@@ -24,19 +24,21 @@ class Tikhonov:
         self.left, self.data = left.mT, data
         self._scale = np.maximum(singular[:, :1], 1e-100)
         self.singular = np.maximum(singular, 1e-20 * self._scale)
-        self._along = times(left, data)
-        self._beyond = np.sum((data - times(self.left, self._along)) ** 2, axis=1)
+        self._along = matvec(left, data)
+        self._beyond = np.sum((data - matvec(self.left, self._along)) ** 2, axis=1)
 
     def model(self, alpha: Floats) -> Floats:
         """The solutions (n, columns)."""
         filters = self.singular / (self.singular**2 + alpha[:, None])
-        return times(self.right, filters * self._along)
+        return matvec(self.right, filters * self._along)
 
     def back_projection(self) -> Floats:
         """The right-hand sides of the normal equations, ``A' f``."""
-        return times(self.right, self.singular * self._along)
+        return matvec(self.right, self.singular * self._along)
 
-    def discrepancy(self, count: Any, target: Any, operator_error: float = 0.0) -> Floats:
+    def discrepancy(
+        self, count: Indices, target: Floats | Indices, operator_error: float = 0.0
+    ) -> Floats:
         """The roots of ``|A m - f| = sqrt(target) + operator_error |m|``, by Newton's method.
 
         This is Xue's eq. 12. Where the noise happens to exceed the target, the root lies at an
@@ -57,7 +59,7 @@ class Tikhonov:
             log_alpha = np.where(settled, log_alpha, trial)
         return np.exp(log_alpha)
 
-    def _excess(self, log_alpha: Floats, delta: Any, zeta: float) -> tuple[Floats, Floats]:
+    def _excess(self, log_alpha: Floats, delta: Floats, zeta: float) -> tuple[Floats, Floats]:
         """Log of the misfit over what is allowed, and its derivative by ln alpha."""
         alpha = np.exp(log_alpha)
         total = self.singular**2 + alpha[:, None]
@@ -69,7 +71,7 @@ class Tikhonov:
         slope = alpha * shrinking / misfit + zeta * shrinking / (size * allowed)
         return np.log(misfit / allowed**2), slope
 
-    def _most_likely(self, count: Any) -> Floats:
+    def _most_likely(self, count: Indices) -> Floats:
         """The ln alpha of greatest marginal likelihood, allowing that the errors may be wrong."""
         relative = (self.singular / self._scale) ** 2
         scores = []
@@ -92,12 +94,12 @@ class Tikhonov:
         log_weight, target = np.zeros(sizes.shape), None
         diagonal = np.arange(self.singular.shape[1])
         for _ in range(_WINDOW_PASSES):
-            weight = times(member, np.exp(log_weight))
+            weight = matvec(member, np.exp(log_weight))
             weighted = self.left.mT * weight[:, None, :]
             normal = weighted @ self.left
             normal[:, diagonal, diagonal] += alpha[:, None] / self.singular**2
             fitted = self.left @ np.linalg.solve(normal, weighted @ self.data[..., None])
-            misfit = times(member.mT, (self.data - fitted[..., 0]) ** 2)
+            misfit = matvec(member.mT, (self.data - fitted[..., 0]) ** 2)
             if target is None:
                 level = np.maximum(misfit.sum(axis=1) / np.maximum(sizes.sum(axis=1), 1), 1)
                 target = level[:, None] * np.maximum(sizes, 1)
@@ -107,9 +109,9 @@ class Tikhonov:
             # Newton's step if the residual fell as one over the weight; it never falls faster.
             log_weight += 0.5 * np.log(np.maximum(misfit / aim, 1e-6))
             np.clip(log_weight, -_WINDOW_FREEDOM, _WINDOW_FREEDOM, out=log_weight)
-        return np.sqrt(times(member, np.exp(log_weight)))
+        return np.sqrt(matvec(member, np.exp(log_weight)))
 
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
     """Each matrix times its own vector."""
     return (matrices @ vectors[..., None])[..., 0]

@@ -1,6 +1,8 @@
 """Steps on traces that are sampled evenly in ln tau: depth conversion and multiples."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,9 @@ from .._utils import checks
 from .._utils.types import Floats
 from ..errors import InputError
 from ..survey.soundings import Soundings
+
+if TYPE_CHECKING:
+    from ..result.result import Result
 
 _SMOOTHING = 0.4  # standard deviation in ln t
 _MULTIPLES = (2, 3)
@@ -41,13 +46,13 @@ def depth_of(tau: Floats, resistivity: Floats) -> Floats:
     return np.cumsum(np.sqrt(resistivity / mu_0) * np.diff(tau, prepend=0.0), axis=1) / 2
 
 
-def layers_of(model: Any, soundings: Soundings) -> tuple[Floats, Floats]:
+def layers_of(model: Result | float, soundings: Soundings) -> tuple[Floats, Floats]:
     """Resistivities and thicknesses, one row per station, of a number or an inversion's result."""
     if not hasattr(model, "thickness"):
         resistivity = checks.positive("depth_model", model)
         return np.full((len(soundings), 1), resistivity), np.empty((len(soundings), 0))
-    names = model.soundings.station
-    if np.array_equal(names, soundings.station):  # also where lines reuse the same names
+    model = cast("Result", model)
+    if np.array_equal(model.soundings.station, soundings.station):  # lines may reuse names
         return model.resistivity, model.thickness
     keys = [pd.MultiIndex.from_arrays([s.line, s.station]) for s in (model.soundings, soundings)]
     if not keys[0].is_unique:

@@ -43,7 +43,11 @@ class WavefieldSimulation(LinearSimulation):
     """
 
     def __init__(
-        self, times: ArrayLike, *, tau: ArrayLike | None = None, model_map: Any = None
+        self,
+        times: ArrayLike,
+        *,
+        tau: ArrayLike | None = None,
+        model_map: maps.IdentityMap | None = None,
     ) -> None:
         self.times = _positive("times", times)
         span = self.times.min(), self.times.max()
@@ -114,7 +118,7 @@ class DiscrepancyPrinciple(BetaRule):
             residual = misfit.data.dobs - misfit.simulation.dpred(model)
             data.append(weights @ residual + rows[-1] @ departure)
         matrix = linalg.solve_triangular(root, np.vstack(rows).T, trans="T").T
-        problem, count = Tikhonov(matrix[None], np.concatenate(data)[None]), len(matrix)
+        problem, count = Tikhonov(matrix[None], np.concatenate(data)[None]), np.r_[len(matrix)]
         beta = problem.discrepancy(count, self.target_rms**2 * count, self.operator_error)
         self.invProb.beta = float(beta[0])
         return model - departure + linalg.solve_triangular(root, problem.model(beta)[0])
@@ -127,5 +131,5 @@ def _positive(name: str, values: ArrayLike) -> Floats:
     return array
 
 
-def _dense(matrix: Any) -> Floats:
+def _dense(matrix: sparse.spmatrix) -> Floats:
     return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)

@@ -12,7 +12,7 @@ TIMES = np.geomspace(1e-5, 1e-3, 12)
 
 
 def make_result(resistivity, thickness=(), *, doi=100.0, times=TIMES, changes=None, **columns):
-    """A section of these models over plausible decays; `columns` go to `Soundings`."""
+    """A result of these models over plausible decays; `columns` go to `Soundings`."""
     resistivity = np.atleast_2d(np.asarray(resistivity, dtype=float))
     count, layers = resistivity.shape
     thickness = np.broadcast_to(np.asarray(thickness, dtype=float), (count, layers - 1))
@@ -67,7 +67,7 @@ def awkward_result():
     )
     reason = np.full((5, TIMES.size), "", dtype=object)
     reason[3] = "@noise"
-    section = make_result(
+    result = make_result(
         [[100 + 20 * n, 10 + 2 * n, 300] for n in range(5)],
         [10, 30],
         doi=[90, 80, 70, 0, 60],
@@ -88,6 +88,6 @@ def awkward_result():
             "warnings": ("the target was <i>missed</i>",),
         },
     )
-    value = section.soundings.value.copy()
+    value = result.soundings.value.copy()
     value[[10, 11]] = -value[10], np.nan
-    return replace(section, soundings=section.soundings.replace(value=value))
+    return replace(result, soundings=result.soundings.replace(value=value))

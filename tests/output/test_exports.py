@@ -10,8 +10,6 @@ from made_results import awkward_result, grid_result, make_result
 from numpy.testing import assert_allclose, assert_array_equal
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.mesh3d.transfer import to_mesh
-from simpeg_tem1d_constrained.output.exports import export
 from simpeg_tem1d_constrained.output.netcdf import write_netcdf
 
 
@@ -40,35 +38,35 @@ def read_vtk(path):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::SyntaxWarning")
 def test_libaarhusxyz_reads_the_models(tmp_path):
     libaarhusxyz = pytest.importorskip("libaarhusxyz")
-    section = awkward_result()
-    read = libaarhusxyz.XYZ(str(export(section, tmp_path, "xyz")[0]))
-    assert_allclose(read.layer_data["rho_i"], section.resistivity)
-    assert_allclose(read.layer_data["rho_i_std"], section.std_factor - 1)
-    assert_allclose(read.layer_data["dep_top"], section.top)
-    assert_allclose(read.layer_data["thk"], section.thickness)
-    assert_allclose(read.flightlines.doi_standard, section.doi)
+    result = awkward_result()
+    read = libaarhusxyz.XYZ(str(result.export(tmp_path, "xyz")[0]))
+    assert_allclose(read.layer_data["rho_i"], result.resistivity)
+    assert_allclose(read.layer_data["rho_i_std"], result.std_factor - 1)
+    assert_allclose(read.layer_data["dep_top"], result.top)
+    assert_allclose(read.layer_data["thk"], result.thickness)
+    assert_allclose(read.flightlines.doi_standard, result.doi)
     assert read.flightlines.utmx.tolist() == [0, 20, 40, 60, read.model_info["dummy"]]
     assert read.flightlines.line_no.tolist() == [1, 1, 1, 1, 2]
-    assert list(map(unquote, read.flightlines.station)) == section.soundings.station.tolist()
+    assert list(map(unquote, read.flightlines.station)) == result.soundings.station.tolist()
     assert read.model_info["coordinate system"].endswith("(epsg:32615)")
 
     half_space = make_result([[5.0], [6.0]], line=[100, 30])
-    read = libaarhusxyz.XYZ(str(export(half_space, tmp_path, "xyz", overwrite=True)[0]))
+    read = libaarhusxyz.XYZ(str(half_space.export(tmp_path, "xyz", overwrite=True)[0]))
     assert read.flightlines[["line_no", "rho_i_1"]].to_numpy().tolist() == [[100, 5], [30, 6]]
 
 
 @pytest.mark.parametrize("kind", ["tensor", "tree"])
 def test_ubc_and_vtk_hold_the_transferred_model(tmp_path, kind):
-    section = grid_result()
-    mesh = tem.build_mesh(section, kind=kind, cell_size=(30, 30, 15), padding=100)
-    expected = to_mesh(section, mesh, background_resistivity=7)
-    mesh_file, model_file = export(section, tmp_path, "ubc", mesh=mesh, background_resistivity=7)
+    result = grid_result()
+    mesh = tem.build_mesh(result, kind=kind, cell_size=(30, 30, 15), padding=100)
+    expected = result.to_mesh(mesh, background_resistivity=7)
+    mesh_file, model_file = result.export(tmp_path, "ubc", mesh=mesh, background_resistivity=7)
     read = type(mesh).read_UBC(str(mesh_file))
     assert_allclose(read.cell_centers, mesh.cell_centers, atol=1e-3, rtol=0)
     assert_allclose(read.read_model_UBC(str(model_file)), expected)
 
     corners, values = read_vtk(
-        export(section, tmp_path, "vtk", mesh=mesh, background_resistivity=7)[1]
+        result.export(tmp_path, "vtk", mesh=mesh, background_resistivity=7)[1]
     )
     ground = expected > 1e-8
     assert_allclose(corners.mean(axis=1), mesh.cell_centers[ground], atol=1e-6, rtol=0)
@@ -80,8 +78,8 @@ def test_ubc_and_vtk_hold_the_transferred_model(tmp_path, kind):
 
 
 def test_vtk_sections_hang_under_the_stations(tmp_path):
-    section = make_result([[100, 10], [50, 5]], [30], x=[0, 40], y=7, elevation=200)
-    corners, values = read_vtk(export(section, tmp_path, "vtk")[0])
+    result = make_result([[100, 10], [50, 5]], [30], x=[0, 40], y=7, elevation=200)
+    corners, values = read_vtk(result.export(tmp_path, "vtk")[0])
     assert_array_equal(values["resistivity"], [100, 10, 50, 5])
     assert_array_equal(corners[2], [[20, 7, 200], [20, 7, 170], [60, 7, 170], [60, 7, 200]])
 

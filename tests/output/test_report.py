@@ -74,9 +74,9 @@ def test_clicks_show_fits_and_names_stay_text(awkward):
     ]"""
     seen = browse(awkward, steps)
     assert seen[:5] == ["Station <script>", 11, 2, "Station =1+1", "<b>poor</b> fit"]
-    section = awkward_result()
-    assert f"line ../x · x 20.0 m, y 0.0 m · RMS {section.station_rms[1]:.2f}" in seen[5]
-    assert seen[6].startswith("<low>1e-5") and seen[6].endswith(f"{section.residual[12]:.2f}")
+    result = awkward_result()
+    assert f"line ../x · x 20.0 m, y 0.0 m · RMS {result.station_rms[1]:.2f}" in seen[5]
+    assert seen[6].startswith("<low>1e-5") and seen[6].endswith(f"{result.residual[12]:.2f}")
     assert seen[7:11] == ["Station 007", "Station $^$", 0, "Station 测点"]
     assert seen[11:] == ["Station =1+1", 0, "TEM inversion: lci", False]
 
@@ -84,21 +84,21 @@ def test_clicks_show_fits_and_names_stay_text(awkward):
 @needs_browser
 def test_ten_thousand_stations_stay_usable(tmp_path, monkeypatch):
     monkeypatch.setattr(style, "MAX_PICTURES", 2)
-    section = grid_result(100, 100, 30, times=np.geomspace(1e-5, 1e-2, 30))
-    save_result(section, tmp_path)
+    result = grid_result(100, 100, 30, times=np.geomspace(1e-5, 1e-2, 30))
+    save_result(result, tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 15e6
     steps = '[click("#map", 1, 0), all("#fit circle"), find("5555"), text("#facts"), all("*")]'
     corner, gates, found, facts, elements = browse(tmp_path, steps)
     assert (corner, gates, found) == ("Station 10000", 30, "Station 5555")
-    assert f"RMS {section.station_rms[5554]:.2f}" in facts
+    assert f"RMS {result.station_rms[5554]:.2f}" in facts
     assert elements < 1000
 
 
 def test_a_larger_survey_keeps_its_worst_fits_and_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(report, "MAX_STATIONS", 200)
-    section = grid_result(1, 900)
-    save_result(section, tmp_path)
+    result = grid_result(1, 900)
+    save_result(result, tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     names = json.loads(re.search(r'id="payload">(.*?)</script>', page)[1])["names"]
     assert f"the fits of {len(names)} of the 900 stations" in page and len(names) <= 200
-    assert set(section.soundings.station[np.argsort(section.station_rms)[-20:]]) <= set(names)
+    assert set(result.soundings.station[np.argsort(result.station_rms)[-20:]]) <= set(names)

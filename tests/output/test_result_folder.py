@@ -39,25 +39,25 @@ def assert_same(first, second):
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved") / "deep" / "out"
-    section = awkward_result()
-    save_result(section, folder)
-    return section, folder
+    result = awkward_result()
+    save_result(result, folder)
+    return result, folder
 
 
 def test_save_and_load_round_trip_exactly(saved):
-    section, folder = saved
-    assert_same(section, load(folder))
-    assert_same(section, load(folder / "result.nc"))
+    result, folder = saved
+    assert_same(result, load(folder))
+    assert_same(result, load(folder / "result.nc"))
 
 
 def test_any_text_survives_storage(tmp_path):
-    section = make_result([[10.0]] * 3, station=["a\0b", "\udcff", ""], line=["nan", "", "é"])
-    netcdf.write_netcdf(section, tmp_path / "result.nc")
-    assert_same(section, load(tmp_path))
+    result = make_result([[10.0]] * 3, station=["a\0b", "\udcff", ""], line=["nan", "", "é"])
+    netcdf.write_netcdf(result, tmp_path / "result.nc")
+    assert_same(result, load(tmp_path))
 
 
 def test_tables_hold_the_result(saved):
-    section, folder = saved
+    result, folder = saved
     read = {"dtype": {"used": str, "station": str}}
     models, fit = (pd.read_csv(folder / name, **read) for name in ("models.csv", "fit.csv"))
     assert ",".join(models.columns) == (
@@ -65,20 +65,20 @@ def test_tables_hold_the_result(saved):
         "thickness_std_factor,depth_std_factor"
     )
     assert ",".join(fit.columns) == "station,channel,time,observed,predicted,error,used,reason"
-    assert_allclose(models.resistivity, section.resistivity.ravel())
+    assert_allclose(models.resistivity, result.resistivity.ravel())
     assert_array_equal(
         models[["layer", "top", "bottom"]][:3].T, [[1, 2, 3], [0, 10, 40], [10, 40, np.nan]]
     )
-    assert len(fit) == section.soundings.time.size
+    assert len(fit) == result.soundings.time.size
     assert_array_equal(fit.used == "false", fit.reason.notna())
     used = fit[fit.used == "true"]
     rms = np.sqrt(np.mean(((used.observed - used.predicted) / used.error) ** 2))
     summary = json.loads((folder / "summary.json").read_text(), parse_constant=pytest.fail)
     assert summary["rms"] == pytest.approx(rms, rel=1e-12)
     assert (summary["format_version"], summary["soundings"], summary["converged"]) == (1, 5, False)
-    assert summary["assumptions"] == list(section.soundings.assumptions)
+    assert summary["assumptions"] == list(result.soundings.assumptions)
     assert summary["gates_culled"] == {"@noise": 12, "missing": 1}
-    assert_allclose(pd.read_csv(folder / "misfit.csv").rms, section.station_rms)
+    assert_allclose(pd.read_csv(folder / "misfit.csv").rms, result.station_rms)
 
 
 def test_xarray_reads_units_and_crs(saved):
@@ -142,7 +142,7 @@ def test_a_damaged_or_foreign_file_is_refused(tmp_path, length):
 
 
 @pytest.mark.parametrize(
-    "section",
+    "result",
     [
         make_result([[50.0]]),
         make_result([[50, 5], [20, 3]], [20], doi=np.nan, changes={"history": {}}),
@@ -150,9 +150,9 @@ def test_a_damaged_or_foreign_file_is_refused(tmp_path, length):
     ],
     ids=["one half-space", "no positions", "one place and one gate"],
 )
-def test_sparse_results_save_and_draw(tmp_path, section):
-    save_result(section, tmp_path)
-    assert_same(section, load(tmp_path))
+def test_sparse_results_save_and_draw(tmp_path, result):
+    save_result(result, tmp_path)
+    assert_same(result, load(tmp_path))
     assert (tmp_path / "section.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -67,8 +67,8 @@ def test_figures_of_several_panels_take_the_callers_axes(slope):
 
 
 def test_section_leaves_a_long_gap_blank_and_shows_repeats():
-    section = make_result([[10], [1000], [100], [100], [100]], x=[0, 0, 10, 20, 300])
-    ax = tem.plot_section(section, limits=(1, 1000))
+    result = make_result([[10], [1000], [100], [100], [100]], x=[0, 0, 10, 20, 300])
+    ax = tem.plot_section(result, limits=(1, 1000))
     seen = colours_at(ax, (-2.5, 50), (2.5, 50), (150, 50), (300, 50))
     assert_allclose(seen, [colour(10), colour(1000), np.ones(3), colour(100)], atol=0.01)
     assert ax.get_ylabel() == "Depth (m)"
@@ -127,9 +127,9 @@ def test_comparison_shares_one_colour_scale(slope):
 
 @pytest.mark.filterwarnings("error")
 def test_awkward_names_and_stations_draw():
-    section = awkward_result()
-    figures = [tem.plot_sounding(section, station)[0].figure for station in (None, "$^$")]
-    figures += [tem.plot_section(section, "$^$</script>").figure, tem.plot_misfit(section).figure]
+    result = awkward_result()
+    figures = [tem.plot_sounding(result, station)[0].figure for station in (None, "$^$")]
+    figures += [tem.plot_section(result, "$^$</script>").figure, tem.plot_misfit(result).figure]
     for figure in figures:
         style.save_figure(figure, io.BytesIO(), dpi=30)  # "$^$" is an error as mathematics
     assert figures[0].axes[0].get_title("left").startswith("Station <script>")
