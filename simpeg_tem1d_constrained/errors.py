@@ -1,5 +1,7 @@
 """The package's error and warning classes."""
 
+from typing import NamedTuple
+
 
 class InputError(ValueError):
     """Input that cannot be used; the message names the place and the cause."""
@@ -19,3 +21,17 @@ class AccuracyWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """An inversion ended without reaching its target misfit."""
+
+
+class Notice(NamedTuple):
+    """Something to warn of; ``str`` gives the text that a user reads."""
+
+    text: str
+    category: type[Warning] = DataWarning
+    stations: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        names = sorted(self.stations)
+        more = f" and {len(names) - 5} more" if names[5:] else ""
+        place = f"station{'s' if names[1:] else ''} {', '.join(map(repr, names[:5]))}{more}: "
+        return place + self.text if names else self.text

@@ -1,7 +1,5 @@
 """Parameterizations of layered models."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse, special
@@ -10,6 +8,9 @@ from simpeg import maps
 from ._utils import checks, limits
 from ._utils.types import Floats
 from .errors import InputError
+from .parameters import LOG, RESISTIVITY, THICKNESS, Earth, ModelLayout
+
+_MAPS = {LOG: maps.ExpMap}
 
 
 class LayeredMaps:
@@ -34,26 +35,31 @@ class LayeredMaps:
     def __init__(self, n_soundings: int, n_layers: int) -> None:
         self.n_soundings = checks.whole("n_soundings", n_soundings, 1)
         self.n_layers = checks.whole("n_layers", n_layers, 1, limits.MAX_LAYERS)
-        self.n_parameters = 2 * self.n_layers - 1
-        index = np.arange(self.n_soundings * self.n_parameters).reshape(self.n_soundings, -1)
-        self.rhoMap, self.thicknessesMap = (
-            maps.ExpMap(nP=part.size) * maps.Projection(index.size, part.ravel())
-            if part.size
-            else None
-            for part in np.split(index, [self.n_layers], axis=1)
-        )
+        self._layout = ModelLayout(self.n_layers)
+        self.n_parameters = self._layout.size
+        found = simulation_maps(self._layout, self.n_soundings)
+        self.rhoMap, self.thicknessesMap = found["rhoMap"], found.get("thicknessesMap")
 
     def model(self, resistivity: ArrayLike, thickness: ArrayLike = ()) -> Floats:
         """Return the model vector of layers in Ω·m and m, given for all soundings or for each."""
-        parts = []
-        for name, values, width in (
-            ("resistivity", resistivity, self.n_layers),
-            ("thickness", thickness, self.n_layers - 1),
-        ):
-            parts.append(checks.table(name, values, (self.n_soundings, width)))
-            if not np.all(parts[-1] > 0):
-                raise InputError(f"each {name} must be above zero")
-        return np.log(np.hstack(parts)).ravel()
+        earth = Earth()
+        for parameter, values in ((RESISTIVITY, resistivity), (THICKNESS, thickness)):
+            shape = self.n_soundings, parameter.count(self.n_layers)
+            earth[parameter] = checks.table(parameter.name, values, shape)
+            if not np.all(earth[parameter] > 0):
+                raise InputError(f"each {parameter.name} must be above zero")
+        return self._layout.to_model(earth, self.n_soundings).ravel()
+
+
+def simulation_maps(layout: ModelLayout, stations: int) -> dict[str, maps.IdentityMap]:
+    """The simulation's map arguments for a model with this `layout`."""
+    found, total = {}, stations * layout.size
+    for parameter in layout:
+        if (index := layout.index(parameter, stations).ravel()).size:
+            own = _MAPS[parameter.transform](nP=index.size)
+            whole = len(layout) == 1
+            found[f"{parameter.keyword}Map"] = own if whole else own * maps.Projection(total, index)
+    return found
 
 
 class BoundedResistivityMap(maps.IdentityMap):
@@ -82,7 +88,7 @@ class BoundedResistivityMap(maps.IdentityMap):
     def _transform(self, m: Floats) -> Floats:
         return self.lower * (self.upper / self.lower) ** special.expit(m)
 
-    def deriv(self, m: Floats, v: Floats | None = None) -> Any:
+    def deriv(self, m: Floats, v: Floats | None = None) -> sparse.csr_matrix | Floats:
         """Return the derivative as a sparse matrix, or its product with `v`."""
         slope = np.log(self.upper / self.lower) * special.expit(m) * special.expit(-m)
         matrix = sparse.diags(self._transform(m) * slope, format="csr")

@@ -1,55 +1,28 @@
 """One call from soundings to a result."""
 
-from __future__ import annotations
-
+import inspect
 import os
 import warnings
-from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
-from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
-from .._utils.types import PathLike
-from ..errors import AccuracyWarning, ConvergenceWarning, DataWarning, InputError
+from .._utils.progress import progress
+from ..errors import AccuracyWarning, ConvergenceWarning, InputError
+from ..inversion.checkpoint import Checkpoint
+from ..inversion.known_values import known_values
+from ..inversion.options import Options
+from ..inversion.settings import Settings, default_method
+from ..inversion.stages import Stages
+from ..inversion.workflow import run_inversion
+from ..io.tables.priors_table import read_priors
+from ..parallel.workers import Workers
 from ..result.result import Result
 from ..survey.soundings import Soundings
 
 
-def invert(
-    soundings: Soundings,
-    method: str | None = None,
-    *,
-    model: str | None = None,
-    layers: int | None = None,
-    max_depth: float | None = None,
-    thicknesses: ArrayLike | None = None,
-    start: ArrayLike | None = None,
-    bounds: Sequence[float] | None = None,
-    lateral_weight: ArrayLike | None = None,
-    thickness_weight: ArrayLike | None = None,
-    depth_weight: ArrayLike | None = None,
-    neighbours: Any = None,
-    max_distance: float | None = None,
-    couple_at: str | None = None,
-    reference: ArrayLike | None = None,
-    priors: Any = None,
-    target_rms: float = 1.0,
-    robust: bool = False,
-    max_iterations: int = 50,
-    max_change: float | None = None,
-    cmd_rule: str | None = None,
-    time_range: Sequence[float] | None = None,
-    error_floor: float | None = None,
-    checkpoint: PathLike | None = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    client: Any = None,
-    quiet: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> Result:
+def invert(soundings: Soundings, method: str | None = None, **options: Any) -> Result:
     """Invert soundings for layered resistivity models.
 
     Whatever is left out is chosen from the data, and reported in ``Result.settings``. An option
@@ -131,56 +104,40 @@ def invert(
     Result
         Also when the target is missed, which gives a `ConvergenceWarning`.
     """
-    given = locals()
-    from threadpoolctl import threadpool_limits
-
-    from .._utils.atomic import check_writable
-    from .._utils.progress import progress as display
-    from ..inversion.checkpoint import Checkpoint
-    from ..inversion.known_values import known_values
-    from ..inversion.settings import Settings, default_method
-    from ..inversion.stages import Runner
-    from ..inversion.workflow import invert_section
-    from ..io.tables.priors_table import read_priors
-    from ..parallel.workers import Workers
-
     if not isinstance(soundings, Soundings):
         raise InputError(
             f"invert needs Soundings, as read() returns; not {type(soundings).__name__}"
         )
-    if (resume or overwrite) and checkpoint is None:
-        raise InputError(f"{'resume' if resume else 'overwrite'} needs a checkpoint file")
-    if time_range is not None:
-        soundings = soundings.within(time_range)
-    if error_floor is not None:
-        soundings = soundings.replace(error_floor=error_floor)
-    options: dict[str, Any] = {item.name: given[item.name] for item in fields(Settings)}
-    if method is None:
-        options["method"] = default_method(soundings)
-    settings = Settings(**options)
+    settings = Settings(method=default_method(soundings) if method is None else method, **options)
+    if settings.time_range is not None:
+        soundings = soundings.within(settings.time_range)
+    if settings.error_floor is not None:
+        soundings = soundings.replace(error_floor=settings.error_floor)
+    priors = settings.priors
     table = read_priors(priors) if isinstance(priors, str | os.PathLike) else priors
     known = [] if table is None else known_values(table, soundings)
-    store = None
-    if checkpoint is not None:
-        path = Path(checkpoint)
-        check_writable(path.parent, [path.name], overwrite=True)
-        store = Checkpoint(path, soundings, settings, known, resume=resume, overwrite=overwrite)
-    workers = None if client is None else Workers(client)
-
-    # The kernel's threads would compete with those of BLAS, which small blocks cannot use.
+    store = None if settings.checkpoint is None else Checkpoint(soundings, settings, known)
+    workers = None if settings.client is None else Workers(settings.client)
     with (
         store or nullcontext(),
-        display(quiet) if progress is None else nullcontext(progress) as report,
-        threadpool_limits(1, "blas"),
+        nullcontext(settings.progress) if settings.progress else progress(settings.quiet) as report,
+        threadpool_limits(1, "blas"),  # small blocks cannot use them, and the kernel has its own
         warnings.catch_warnings(),
     ):
-        warnings.simplefilter("ignore", AccuracyWarning)  # only the final models matter
-        result = Result(
-            **invert_section(soundings, settings, known, Runner(report, store, workers))
-        )
+        for category in (AccuracyWarning, ConvergenceWarning):  # only the final models are judged
+            warnings.simplefilter("ignore", category)
+        fields, notices = run_inversion(soundings, settings, known, Stages(report, store, workers))
+    result = Result(**fields)
     result.history["rms"][-1] = result.rms  # with the stations that other starts improved
-    for number, text in enumerate(result.warnings):
-        kind: type[Warning] = AccuracyWarning if "is verified" in text else DataWarning
-        missed = number == 0 and not result.converged
-        warnings.warn(text, ConvergenceWarning if missed else kind, stacklevel=2)
+    for notice in notices:
+        warnings.warn(str(notice), notice.category, stacklevel=2)
     return result
+
+
+_own = inspect.signature(invert)
+invert.__signature__ = _own.replace(  # type: ignore[attr-defined]
+    parameters=[
+        *list(_own.parameters.values())[:-1],
+        *inspect.signature(Options).parameters.values(),
+    ]
+)

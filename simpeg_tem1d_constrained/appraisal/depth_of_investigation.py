@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.constants import mu_0
 
 from .._utils.types import Floats
+from ..kernel.diffusion import layered_diffusion_depth
 from ..kernel.recursion import CONDUCTIVITY
+from ..parameters import Earth
 from ..simulation.from_soundings import plan_soundings
 from ..survey.soundings import Soundings
 
@@ -13,7 +14,7 @@ THRESHOLD = 0.8  # as in Christiansen and Auken (2012)
 _PROBES = np.geomspace(0.04, 4, 13)  # depths at which to look, in diffusion depths
 
 
-def depth_of_investigation(soundings: Soundings, resistivity: Floats, thickness: Floats) -> Floats:
+def depth_of_investigation(soundings: Soundings, earth: Earth) -> Floats:
     """Per station, the greatest depth in m at which the cumulative sensitivity is 0.8.
 
     The cumulative sensitivity at a depth is the change of the error-weighted data, summed in
@@ -24,10 +25,10 @@ def depth_of_investigation(soundings: Soundings, resistivity: Floats, thickness:
     if not used.any():
         return np.zeros(count)
     plan = plan_soundings(soundings)
-    interfaces = np.cumsum(thickness, axis=1)
+    resistivity, interfaces = earth.resistivity, earth.top[:, 1:]
     latest = np.full(count, 1e-9)
     np.maximum.at(latest, plan.sounding, plan.lags)
-    probes = _diffusion_depth(resistivity, interfaces, latest)[:, None] * _PROBES
+    probes = layered_diffusion_depth(latest, resistivity, earth.top)[:, None] * _PROBES
 
     # The probes become interfaces too, so that thick layers and the half-space are resolved.
     unsorted = np.hstack([interfaces, probes])
@@ -46,13 +47,3 @@ def depth_of_investigation(soundings: Soundings, resistivity: Floats, thickness:
     levels, depths = np.log(np.maximum(sensitivity[around], 1e-30) / THRESHOLD), top[around]
     share = np.clip(levels[:, 0] / np.maximum(levels[:, 0] - levels[:, 1], 1e-30), 0, 1)
     return seen.any(axis=1) * (depths[:, 0] + share * (depths[:, 1] - depths[:, 0]))
-
-
-def _diffusion_depth(resistivity: Floats, interfaces: Floats, time: Floats) -> Floats:
-    """The depth z in m at which ``mu0 z (conductance above z) = 2 time``."""
-    top = np.pad(interfaces, ((0, 0), (1, 0)))
-    conductance = np.pad(np.cumsum(np.diff(top) / resistivity[:, :-1], axis=1), ((0, 0), (1, 0)))
-    half = (top - conductance * resistivity) / 2
-    depths = half + np.sqrt(half**2 + 2 * time[:, None] * resistivity / mu_0)
-    layer = (mu_0 * conductance * top < 2 * time[:, None]).sum(axis=1) - 1
-    return depths[np.arange(len(depths)), layer]

@@ -1,11 +1,13 @@
 """Linearised posterior standard deviations, with the couplings counted."""
 
 from itertools import pairwise
-from typing import Any
+from typing import cast
 
 import numpy as np
+from scipy import sparse
 
 from .._utils.types import Floats, Mask
+from ..linalg.blocks import Blocks
 from ..linalg.tridiagonal import Slabs
 from ..optimization.split_problem import Linear, SplitProblem
 
@@ -38,7 +40,7 @@ def _exact(
     penalty, runs = problem.penalty(linear, problem.beta), _separate_runs(problem.joined)
     spans = [slice(run.start * problem.size, run.stop * problem.size) for run in runs]
     own, combined = zip(
-        *linear.gram.map_runs(
+        *cast(Blocks, linear.gram).map_runs(
             _exact_run,
             runs,
             (problem.joined[run, run] for run in runs),
@@ -51,7 +53,7 @@ def _exact(
     return np.concatenate(own), np.concatenate(combined)
 
 
-def _separate_runs(joined: Any) -> list[slice]:
+def _separate_runs(joined: sparse.csr_matrix) -> list[slice]:
     """Runs of consecutive soundings that no coupling leaves."""
     pairs, count = joined.tocoo(), joined.shape[0]
     farthest = np.arange(count)
@@ -62,7 +64,7 @@ def _separate_runs(joined: Any) -> list[slice]:
 
 
 def _exact_run(
-    gram: Floats, joined: Any, penalty: Any, fixed: Mask, rows: Floats
+    gram: Floats, joined: sparse.csr_matrix, penalty: sparse.csr_matrix, fixed: Mask, rows: Floats
 ) -> tuple[Floats, Floats]:
     slabs = Slabs(joined, gram.shape[1])
     diagonal = np.einsum("nii->ni", gram).ravel() + penalty.diagonal() + VAGUE

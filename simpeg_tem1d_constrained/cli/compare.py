@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
-from .inversion_options import InversionOptions
+from .inversion_options import InversionOptions, Keywords, flag_of, keywords
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
 
 if TYPE_CHECKING:
     from ..survey.soundings import Soundings
-
-Keywords = dict[str, Any]
 
 
 @reads_data
@@ -24,7 +22,7 @@ def compare(
     inputs: Inputs,
     out: Out,
     reading: ReadOptions,
-    options: InversionOptions,
+    options: object,
     methods: Annotated[
         list[str] | None,
         typer.Option(
@@ -45,21 +43,22 @@ def compare(
     from ..api.invert import invert
     from ..output.comparison import check_comparison_folder, save_comparison
 
-    files = [*reading.files(inputs), options.priors]
+    given = keywords(options)
+    files = [*reading.files(inputs), given.get("priors")]
     soundings = reading.read(inputs)
     names = [name.strip() for text in methods or () for name in text.split(",")]
-    runs, notes = _plan(names or _suitable(soundings), options)
+    runs, notes = _plan(names or _suitable(soundings), given)
     check_comparison_folder(out, runs, overwrite, files)
     results = {}
     with progress(quiet, log=True) as report:
         _warm_up(soundings)
-        for name, keywords in runs.items():
+        for name, run in runs.items():
 
             def named(text: str, name: str = name) -> None:
                 report(f"{name}: {text}")
 
             with warnings.catch_warnings(record=True) as caught:
-                results[name] = invert(soundings, progress=named, **keywords)
+                results[name] = invert(soundings, progress=named, **run)
             for warning in caught:
                 warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
         report("Writing")
@@ -79,7 +78,7 @@ def _suitable(soundings: Soundings) -> list[str]:
     return ["occam", method, f"{method}:sharp", "wlci"]
 
 
-def _plan(names: list[str], options: InversionOptions) -> tuple[dict[str, Keywords], list[str]]:
+def _plan(names: list[str], given: Keywords) -> tuple[dict[str, Keywords], list[str]]:
     """The keywords of `invert` for each run, and notes on the options that a run does not get."""
     from ..inversion.settings import Settings
 
@@ -90,23 +89,21 @@ def _plan(names: list[str], options: InversionOptions) -> tuple[dict[str, Keywor
         method, colon, model = name.partition(":")
         runs[name] = {"method": method, **({"model": model} if colon else {})}
         Settings(**runs[name])
-    defaults, notes = InversionOptions().keywords(), []
-    given = {key: value for key, value in options.keywords().items() if value != defaults[key]}
-    priors = given.pop("priors", None)
+    notes, priors = [], given.pop("priors", None)
     for key, value in given.items():
         refusals = {}
-        for name, keywords in runs.items():
+        for name, run in runs.items():
             try:
-                if key in keywords:
+                if key in run:
                     raise InputError("--model has no use when every method names its own model")
-                Settings(**keywords, **{key: value})
-                keywords[key] = value
+                Settings(**run, **{key: value})
+                run[key] = value
             except InputError as refusal:
                 refusals[name] = refusal
         if len(refusals) == len(runs):
             raise refusals[names[0]]
         if refusals:
-            notes.append(f"--{key.replace('_', '-')} does not apply to {', '.join(refusals)}")
+            notes.append(f"{flag_of(key)} does not apply to {', '.join(refusals)}")
     return runs, notes + ([] if priors is None else _share_priors(priors, runs))
 
 
@@ -116,10 +113,10 @@ def _share_priors(path: Path, runs: dict[str, Keywords]) -> list[str]:
     from ..io.tables.priors_table import read_priors
 
     table, notes = read_priors(path), []
-    layered = {name: Settings(**keywords).layered for name, keywords in runs.items()}
+    layered = {name: Settings(**run).layered for name, run in runs.items()}
     mixed = len(set(layered.values())) > 1
-    for name, keywords in runs.items():
-        keywords["priors"] = own = table[table.layer.notna() == layered[name]] if mixed else table
+    for name, run in runs.items():
+        run["priors"] = own = table[table.layer.notna() == layered[name]] if mixed else table
         if len(own) < len(table):
             notes.append(f"{len(table) - len(own)} of {len(table)} priors do not apply to {name}")
     return notes

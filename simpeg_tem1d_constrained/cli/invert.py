@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .inversion_options import InversionOptions, Method
+from .inversion_options import InversionOptions, Method, keywords
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def invert(
     inputs: Inputs,
     out: Out,
     reading: ReadOptions,
-    options: InversionOptions,
+    options: object,
     method: Method = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint of an interrupted run.")
@@ -43,9 +43,10 @@ def invert(
     from ..output.result_folder import check_result_folder, save_result
     from ..parallel.workers import connected
 
-    files = [*reading.files(inputs), options.priors]
+    given = keywords(options)
+    files = [*reading.files(inputs), given.get("priors")]
     check_result_folder(out, overwrite=overwrite, inputs=files)
-    checkpoint, keywords = out / CHECKPOINT_FILE, options.keywords()
+    checkpoint = out / CHECKPOINT_FILE
     # Even that of a finished inversion is all there is of it, until the results are written.
     if checkpoint.exists() and not (resume or overwrite):
         raise in_the_way(checkpoint)
@@ -62,7 +63,7 @@ def invert(
             overwrite=overwrite,
             client=client,
             progress=report,
-            **keywords,
+            **given,
         )
         report("Writing")
         save_result(result, out, overwrite=overwrite, inputs=files)

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 from simpeg import directives
+from simpeg.directives import DirectiveList
 
 from .._utils import checks
-from .._utils.types import Floats
+from .._utils.types import Floats, Mask
 from ..errors import ConvergenceWarning, UnsupportedError
 from ..optimization.gauss_newton import SparseGaussNewton
-from ..optimization.split_problem import Linear, Point, SplitProblem
+from ..optimization.split_problem import Linear, Move, Point, SplitProblem
+
+State = dict[str, Floats]
 
 ON_TARGET = 1.05  # times the target RMS
 _OTHER_BETA_RULES = (
@@ -24,16 +27,17 @@ _OTHER_BETA_RULES = (
 class GroupDirective(directives.InversionDirective):
     """A directive that treats each independent group of soundings on its own.
 
-    All that it remembers between iterations is in `_state`, so that a run can be resumed.
+    All that it remembers between iterations is in `state`, by name, so that a run can be saved
+    and resumed.
     """
 
     _needs_our_optimizer = False
 
     def initialize(self) -> None:
         """Look at the problem before the first iteration."""
-        self._state: dict[str, Any] = {}
+        self.state: State = {}
         if isinstance(self.opt, SparseGaussNewton):
-            self._problem: SplitProblem = self.opt._split()
+            self._problem: SplitProblem = self.opt.split_problem
         elif self._needs_our_optimizer:
             raise UnsupportedError(
                 f"{type(self).__name__} needs SparseGaussNewton: {type(self.opt).__name__} "
@@ -42,42 +46,42 @@ class GroupDirective(directives.InversionDirective):
         else:
             self._problem = SplitProblem(self.invProb, self.invProb.model, split=False)
 
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._state = state
-
     def _point(self) -> Point:
         return self._problem.evaluate(self.invProb.model)
 
-    def _finish_groups(self, done: Any) -> None:
+    def _finish_groups(self, done: Mask) -> None:
         self._problem.active &= ~done
         if not self._problem.active.any():
             self.opt.stopNextIteration = True
 
-    def _idle(self, condition: Any) -> Any:
+    def _idle(self, condition: Mask) -> Floats:
         """For how many iterations in a row each group has gained little, and not for a limit."""
         return self._count("idle", condition & ~self._held_back)
 
     @property
-    def _held_back(self) -> Any:
-        ours = isinstance(self.opt, SparseGaussNewton)
-        return self.opt._move.held_back if ours else np.False_
+    def _held_back(self) -> Mask:
+        move = self._problem.last_move
+        return np.zeros(1, dtype=bool) if move is None else move.held_back
 
-    def _count(self, name: str, condition: Any) -> Any:
+    @property
+    def _move(self) -> Move:
+        assert self._problem.last_move is not None
+        return self._problem.last_move
+
+    def _count(self, name: str, condition: Mask) -> Floats:
         """For how many iterations in a row `condition` has held in each group."""
-        self._state[name] = (self._state.get(name, 0) + 1) * condition
-        return self._state[name]
+        self.state[name] = np.where(condition, self.state.get(name, 0.0) + 1.0, 0.0)
+        return self.state[name]
 
 
 class BetaRule(GroupDirective):
     """A directive that sets beta, and stops each group at its target misfit."""
 
-    _warns = True
-
     def __init__(self, target_rms: float, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.target_rms = checks.positive("target_rms", target_rms)
 
-    def validate(self, directiveList: Any = None) -> bool:
+    def validate(self, directiveList: DirectiveList = None) -> bool:
         """Refuse to share beta with another directive."""
         rivals = (BetaRule, *_OTHER_BETA_RULES)
         for other in directiveList.dList:
@@ -89,8 +93,6 @@ class BetaRule(GroupDirective):
 
     def finish(self) -> None:
         """Warn if the run ends above the target."""
-        if not self._warns:
-            return
         rms = np.sqrt(self._point().squares / np.maximum(self._problem.n_data, 1))
         if np.any(missed := rms > ON_TARGET * self.target_rms):
             where = f" in {missed.sum()} of {missed.size} groups of soundings" * (missed.size > 1)
@@ -107,8 +109,8 @@ class BetaRule(GroupDirective):
 
     def _balanced_beta(self, linear: Linear) -> Floats:
         """The beta at which the Hessians of misfit and regularization have equal traces."""
-        data, model = (
-            self._problem.by_group(part.diagonal()) for part in (linear.gram, linear.model_hessian)
+        data, model = map(
+            self._problem.by_group, (linear.gram.diagonal, linear.model_hessian.diagonal())
         )
         return np.divide(data, model, out=np.ones_like(data), where=(data > 0) & (model > 0))
 

@@ -52,7 +52,7 @@ class CMDAdaptiveBeta(BetaRule):
 
     def endIter(self) -> None:
         """Stop the groups that are done, and set the beta of the others."""
-        point, before = self._point(), self._state["squares"]
+        point, before = self._point(), self.state["squares"]
         stalled = self._idle(point.squares > 0.99 * before) >= 4
         self._finish_groups((point.squares <= self._target) | stalled)
         if self._problem.active.any():
@@ -60,15 +60,17 @@ class CMDAdaptiveBeta(BetaRule):
                 self._problem.linearise(point), self._count("rises", point.squares > before)
             )
 
-    def _adapt(self, linear: Linear, rises: Any) -> None:
+    def _adapt(self, linear: Linear, rises: Floats | float) -> None:
         problem, point = self._problem, linear.point
-        self._state["squares"] = point.squares
+        self.state["squares"] = point.squares
         share = point.misfit
-        rest: Any = point.roughness
+        rest = point.roughness
         if self.rule == "printed":
             share = problem.by_group((linear.model_gradient / 2) ** 2)
             twice_weighted = (problem.data.weights * point.fit.residual) ** 2
-            rest = np.bincount(problem.group[problem.data.block], twice_weighted, problem.n_groups)
+            rest = np.bincount(
+                problem.group[problem.data.block], twice_weighted, problem.n_groups
+            ).astype(float)
         beta = np.maximum(share / np.maximum(share + rest, 1e-300) / 2.0**rises, _SMALLEST)
         # Past the balanced beta it is the regularization that makes the matrix ill-conditioned.
         highest = np.maximum(self._balanced_beta(linear), beta)

@@ -12,8 +12,8 @@ from .base import BetaRule
 _WINDOW = (0.96, 1.01)  # misfit over target that counts as on target
 _AIM = 0.99
 _SETTLED = 0.03  # fall of the objective below which the model has caught up with beta
-_RACING = 0.6  # and above which it is too far behind for beta to fall
-_FRUITLESS = 0.03  # fall of the misfit that is not worth a full cooling
+_FAR_BEHIND = 0.6  # and above which it is too far behind for beta to fall
+_LEAST_GAIN = 0.03  # fall of the misfit that is not worth a full cooling
 _RELAXED = 1.05  # times the least misfit, in place of a target that is out of reach
 _HEADROOM = 1e4  # how far above its start beta may rise
 
@@ -59,7 +59,7 @@ class CoolToTarget(BetaRule):
         if self.beta0 is not None:
             beta = checks.table("beta0", self.beta0, beta.shape)
         self._set_beta(beta)
-        self._state.update(
+        self.state.update(
             objective=point.objective(beta),
             target=self._target,
             squares=point.squares,
@@ -71,7 +71,7 @@ class CoolToTarget(BetaRule):
 
     def endIter(self) -> None:
         """Stop the groups that are done, and move the beta of the others."""
-        state, point, beta = self._state, self._point(), self._problem.beta
+        state, point, beta = self.state, self._point(), self._problem.beta
         ratio = np.maximum(point.squares / state["target"], 1e-12)
         gain = 1 - point.objective(beta) / np.maximum(state["objective"], 1e-300)
         progress = np.log(np.maximum(point.squares, 1e-300) / np.maximum(state["squares"], 1e-300))
@@ -79,7 +79,7 @@ class CoolToTarget(BetaRule):
 
         # While beta is still far too high, cooling also gains little, but the penalty grows.
         cooled = state["change"] < -0.6 * most
-        idle = (progress > -_FRUITLESS * most / np.log(3)) & (penalty <= state["penalty"])
+        idle = (progress > -_LEAST_GAIN * most / np.log(3)) & (penalty <= state["penalty"])
         stalled = (self._idle(cooled & idle) >= 2) & (ratio > _WINDOW[1])
         flat = (penalty < 1e-3 * state["target"]) | (beta >= state["highest"])
         arrived = (ratio <= _WINDOW[1]) & ((ratio >= _WINDOW[0]) | flat) & (gain < _SETTLED)
@@ -91,7 +91,7 @@ class CoolToTarget(BetaRule):
         seen = np.divide(progress, state["change"], out=state["slope"].copy(), where=moved)
         slope = np.clip(seen, np.maximum(state["slope"] / 3, 0.01), 1.0)
         change = np.clip(np.log(_AIM / ratio) / slope, -most, most)
-        change[((gain > _RACING) | self._held_back) & (change < 0)] = 0.0
+        change[((gain > _FAR_BEHIND) | self._held_back) & (change < 0)] = 0.0
         self._set_beta(beta * np.exp(change))
         state.update(
             objective=point.objective(self._problem.beta),

@@ -37,18 +37,18 @@ class MarquardtDamping(GroupDirective):
         super().initialize()
         if self.initial:
             problem = self._problem
-            diagonal = problem.linearise(self._point()).gram.diagonal() / 2
+            diagonal = problem.linearise(self._point()).gram.diagonal / 2
             problem.damping = self.initial * diagonal.reshape(-1, problem.size).max(axis=1)
 
     def endIter(self) -> None:
         """Raise or lower each sounding's damping."""
-        problem, move = self._problem, self.opt._move
+        problem, move = self._problem, self._move
         allowed = move.promised + _NEGLIGIBLE * move.before.fit.misfit
-        surprise = np.nan_to_num(move.surprise, nan=1e30, posinf=1e30)
+        excess = np.nan_to_num(move.excess, nan=1e30, posinf=1e30)
         # The curvature that the step missed; more than the promise says only that it went far.
-        missed = np.minimum(surprise, 3 * allowed) / np.maximum(move.squared_size, 1e-12)
+        missed = np.minimum(excess, 3 * allowed) / np.maximum(move.squared_size, 1e-12)
         problem.damping = np.select(
-            [surprise > 0.75 * allowed, surprise < 0.25 * allowed],
+            [excess > 0.75 * allowed, excess < 0.25 * allowed],
             [np.maximum(self.factor * problem.damping, missed / 4), problem.damping / self.factor],
             problem.damping,
         )
@@ -76,7 +76,7 @@ class StopWhenSettled(GroupDirective):
 
     def endIter(self) -> None:
         """Stop the groups that have settled."""
-        move = self.opt._move
+        move = self._move
         done = self._idle(move.gain < self.tolerance) >= 2
         if self.target_rms is not None:
             done |= move.after.squares <= self.target_rms**2 * self._problem.n_data

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Mask
 from ..optimization.split_problem import Linear
 from .base import BetaRule
 
@@ -15,7 +15,7 @@ _GOLDEN = (3 - 5**0.5) / 2
 _CLOSE = 0.97  # misfit over target that is near enough
 _AS_GOOD = 1.02  # a smoother model is preferred if its misfit is within this of the least
 _FORGONE = 0.3  # or forgoes only this share of the gain, in the logarithm
-_CRAWL = 0.2  # under a step limit below this, every gain is small, and none may be given away
+_SHORT_STEP = 0.2  # under a step limit below this, every gain is small, and none may be given away
 _UNCHANGED = 0.02
 
 
@@ -42,12 +42,12 @@ class OccamSearch(BetaRule):
         super().initialize()
         linear = self._problem.linearise(self._point())
         self._set_beta(self._balanced_beta(linear))
-        self._state["centre"] = np.log(self._problem.beta)
+        self.state["centre"] = np.log(self._problem.beta)
         self._search(linear)
 
     def endIter(self) -> None:
         """Stop the groups that are done, and search again for the others."""
-        state, point = self._state, self._point()
+        state, point = self.state, self._point()
         fitted = np.maximum(point.squares, state["squares"]) <= 1.01 * self._target
         smoother = state["roughness"] - point.roughness > _UNCHANGED * point.roughness + 1e-6
         idle = point.squares > (1 - _UNCHANGED) * state["squares"]
@@ -58,22 +58,22 @@ class OccamSearch(BetaRule):
 
     def _search(self, linear: Linear) -> None:
         problem, point = self._problem, linear.point
-        self._state.update(squares=point.squares, roughness=point.roughness)
-        limits = self._state["centre"] + _RANGE[:, None]
+        self.state.update(squares=point.squares, roughness=point.roughness)
+        limits = self.state["centre"] + _RANGE[:, None]
         tried, misfits = np.empty((2, problem.n_groups, 0))
         place, searching = np.log(problem.beta), problem.active.copy()
-        model, crawling = point.model, np.zeros(problem.n_groups, dtype=bool)
+        model, cut_short = point.model, np.zeros(problem.n_groups, dtype=bool)
         for _ in range(_TRIALS):
             # A group whose search is over keeps its last trial, which costs nothing to simulate.
             step = problem.step(linear, np.exp(place))
             stepped, allowed = problem.moved(point.model, step), problem.limited(point.model, step)
             cut = problem.by_group(np.abs(allowed - step)) > 0
-            long = problem.by_group((np.abs(allowed) > _CRAWL).astype(float)) > 0
-            crawling |= searching & cut & ~long
+            long = problem.by_group((np.abs(allowed) > _SHORT_STEP).astype(float)) > 0
+            cut_short |= searching & cut & ~long
             model = np.where(problem.spread(searching), stepped, model)
             misfit = problem.by_group(problem.data.fit(model).squares) / self._target
             tried, misfits = np.c_[tried, place], np.c_[misfits, np.nan_to_num(misfit, nan=np.inf)]
-            best, wanted = _next_trial(tried, misfits, point.squares / self._target, crawling)
+            best, wanted = _next_trial(tried, misfits, point.squares / self._target, cut_short)
             wanted = np.clip(wanted, *limits)
             searching &= np.abs(wanted[:, None] - tried).min(axis=1) > 1e-3
             if not searching.any():
@@ -89,14 +89,14 @@ class OccamSearch(BetaRule):
 
 
 def _next_trial(
-    tried: Floats, misfits: Floats, now: Floats, crawling: Any
+    tried: Floats, misfits: Floats, now: Floats, cut_short: Mask
 ) -> tuple[Floats, Floats]:
     """Per group, the best ln(beta) so far, and the next to try: the same, to end the search."""
 
     def pick(values: Floats, scores: Floats) -> Floats:
         return np.take_along_axis(values, scores.argmax(axis=1)[:, None], axis=1)[:, 0]
 
-    def highest(mask: Any) -> Floats:
+    def highest(mask: Mask) -> Floats:
         return np.where(mask, tried, -np.inf)
 
     least = misfits.min(axis=1, keepdims=True)
@@ -116,7 +116,7 @@ def _next_trial(
         [-_STRIDE, _STRIDE, 0.0, _GOLDEN * up],
         -_GOLDEN * down,
     )
-    as_good = np.where(crawling, 1.0, _AS_GOOD)[:, None]
+    as_good = np.where(cut_short, 1.0, _AS_GOOD)[:, None]
     slack = np.maximum(as_good, (now[:, None] / np.maximum(least, 1)) ** _FORGONE)
     best = np.where(reached, anchor, highest(misfits <= slack * least).max(axis=1))
     return best, anchor + np.where(reached, to_target, to_least)

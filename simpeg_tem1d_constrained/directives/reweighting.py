@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from simpeg.directives import UpdateIRLS
+from simpeg.directives import DirectiveList, UpdateIRLS
 
+from .._utils.types import Mask
 from ..optimization.robust_misfit import THRESHOLD
-from .base import GroupDirective
+from .base import GroupDirective, State
 from .cooling import CoolToTarget
 
 #: Differences of log resistivity well below the threshold are smoothed; larger ones are jumps.
@@ -29,7 +30,7 @@ class Sharpen(UpdateIRLS):
             verbose=False,
         )
 
-    def validate(self, directiveList: Any = None) -> bool:
+    def validate(self, directiveList: DirectiveList | None = None) -> bool:
         """Need no ``UpdatePreconditioner``; the optimizer has its own."""
         return True
 
@@ -38,9 +39,15 @@ class Sharpen(UpdateIRLS):
         super().initialize()
         self.reg.objfcts[0].norms = self.metrics.input_norms[0]
         self.metrics.start_irls_iter = 0
-        self._restore({"rounds": 0, "model": self.invProb.model})
+        self.state = {"rounds": np.array(0), "model": self.invProb.model}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    @property
+    def state(self) -> State:
+        """The number of rounds, and the model that gave the weights; setting it reweights."""
+        return self._state
+
+    @state.setter
+    def state(self, state: State) -> None:
         self._state, regularization = state, self.reg.objfcts[0]
         # Round by round, as SimPEG divides, so that a resumed run agrees to the last bit.
         cooling = [_THRESHOLD_COOLING] * int(state["rounds"])
@@ -59,12 +66,12 @@ class Sharpen(UpdateIRLS):
         """Lower the threshold and reweight, until the schedule ends."""
         if not self.finished:
             super().endIter()
-            self._state = {"rounds": self._state["rounds"] + 1, "model": self.invProb.model}
+            self._state = {"rounds": self.state["rounds"] + 1, "model": self.invProb.model}
 
     @property
     def finished(self) -> bool:
         """Whether the weights are final."""
-        return self._state["rounds"] >= _ROUNDS
+        return bool(self.state["rounds"] >= _ROUNDS)
 
 
 class HoldTarget(CoolToTarget):
@@ -74,16 +81,16 @@ class HoldTarget(CoolToTarget):
         super().__init__(**kwargs)
         self._sharpen = sharpen
 
-    def validate(self, directiveList: Any = None) -> bool:
+    def validate(self, directiveList: DirectiveList | None = None) -> bool:
         """Accept `Sharpen`, which does not touch beta."""
         return True
 
     def initialize(self) -> None:
         """Note the fit to hold."""
         super().initialize()
-        self._state["target"] = np.maximum(self._target, self._state["squares"])
+        self.state["target"] = np.maximum(self._target, self.state["squares"])
 
-    def _finish_groups(self, done: Any) -> None:
+    def _finish_groups(self, done: Mask) -> None:
         super()._finish_groups(done & self._sharpen.finished)
 
 
@@ -104,8 +111,16 @@ class GraduateThreshold(GroupDirective):
         logs = np.log(np.abs(self._point().fit.residual) + 0.01)
         gates = np.maximum(np.bincount(data.block, minlength=data.count), 1)
         usual = np.exp(np.bincount(data.block, logs, data.count) / gates)
-        self._restore({"widening": np.maximum(usual, 1.0)})
+        self.state = {"widening": np.maximum(usual, 1.0)}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    @property
+    def state(self) -> State:
+        """The factor on each sounding's threshold; setting it changes the misfit."""
+        return self._state
+
+    @state.setter
+    def state(self, state: State) -> None:
         self._state = state
-        self.dmisfit.objfcts[0].threshold = THRESHOLD * state["widening"][self._problem.data.block]
+        if state:
+            widening = state["widening"][self._problem.data.block]
+            self.dmisfit.objfcts[0].threshold = THRESHOLD * widening

@@ -1,19 +1,23 @@
 """The SimPEG parts of one inversion."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from simpeg import data_misfit, inverse_problem, maps
+from simpeg import data_misfit
+from simpeg.inverse_problem import BaseInvProblem
 from simpeg.objective_function import ComboObjectiveFunction
 from simpeg.optimization import StoppingCriteria
 from simpeg.regularization import Sparse
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..errors import InputError
-from ..maps import LayeredMaps
+from ..maps import simulation_maps
 from ..optimization.gauss_newton import SparseGaussNewton
 from ..optimization.robust_misfit import RobustDataMisfit
 from ..optimization.split_problem import Linear, SplitProblem
+from ..parameters import RESISTIVITY, THICKNESS, Earth, ModelLayout, Parameter
+from ..regularization.base import Rows
 from ..regularization.priors import Ceiling, Prior, Reference
 from ..regularization.roughness import (
     DepthRoughness,
@@ -22,10 +26,9 @@ from ..regularization.roughness import (
     VerticalRoughness,
 )
 from ..simulation.stitched import Simulation1DStitched
-from .batch import Task
-from .starting_models import Earth
+from .batch import Batch
+from .settings import Weight
 
-_THINNEST = 0.1  # m
 _REFERENCE_WEIGHT = 0.03  # beside the vertical roughness
 _DAMPED_ROUGHNESS = 0.02  # per layer; damping alone lets many thin layers ring
 _FIXED_SUM = 1.0001  # std_factor of a fixed depth, which bounds cannot hold
@@ -35,50 +38,45 @@ _LARGEST_STEP = 2.0
 class Weights(NamedTuple):
     """Of the couplings: numbers, or arrays per layer."""
 
-    lateral: Any = 0.0
-    thickness: Any = 0.0
-    depth: Any = 0.0
+    lateral: Weight = 0.0
+    thickness: Weight = 0.0
+    depth: Weight = 0.0
 
 
 class Assembly:
-    """Simulation, misfit, regularization and bounds for a task, starting from `earth`."""
+    """Simulation, misfit, regularization and bounds for a batch, starting from `earth`."""
 
     def __init__(
         self,
-        task: Task,
+        batch: Batch,
         earth: Earth,
         *,
-        layered: bool = False,
         weights: Weights = Weights(),  # noqa: B008
         sharp: bool = False,
     ) -> None:
-        self.task, self.layered, self._thickness = task, layered, earth.thickness
-        count, self.layers = earth.resistivity.shape
-        self.size = 2 * self.layers - 1 if layered else self.layers
-        layering: dict[str, Any]
-        self.lower: Floats
-        self.upper: Floats
-        self.start: Floats
-        if layered:
-            parts = LayeredMaps(count, self.layers)
-            layering = {"rhoMap": parts.rhoMap, "thicknessesMap": parts.thicknessesMap}
-        else:
-            layering = {"rhoMap": maps.ExpMap(nP=count * self.size), "thicknesses": earth.thickness}
-        self.simulation = Simulation1DStitched(task.data.survey, **layering)
-        self.simulation._built = task.engine()
-        kind = RobustDataMisfit if task.settings.robust else data_misfit.L2DataMisfit
-        self.misfit = kind(data=task.data, simulation=self.simulation)
-        self.misfit.W = np.repeat(task.trust, task.gates) / task.data.standard_deviation
+        self.batch, self._earth, settings = batch, earth, batch.settings
+        count, layers = earth.resistivity.shape
+        free = [p for p in earth if p != THICKNESS or settings.layered]
+        self.layout = layout = ModelLayout(layers, free)
+        held: dict[str, Any] = {p.keyword: table for p, table in earth.items() if p not in layout}
+        self.simulation = Simulation1DStitched(
+            batch.data.survey, **held, **simulation_maps(layout, count)
+        )
+        kind = RobustDataMisfit if settings.robust else data_misfit.L2DataMisfit
+        self.misfit = kind(data=batch.data, simulation=self.simulation)
+        self.misfit.W = np.repeat(batch.data_weight, batch.gates) / batch.data.standard_deviation
 
-        self.start = np.log(np.hstack(earth) if layered else earth.resistivity)
-        self.lower, self.upper = (np.full(self.start.shape, np.log(end)) for end in task.bounds)
-        self.lower[:, self.layers :] = np.log(_THINNEST)
-        self.upper[:, self.layers :] = np.log(np.maximum(3 * task.scales.deep, 10))[:, None]
-        if len(task.neighbours.pairs):  # a bound must not part what a coupling joins
-            self.upper[:, self.layers :] = self.upper[:, self.layers :].max(initial=0)
-        self.priors = self._priors()
-        self.lower, self.upper = self.lower.ravel(), self.upper.ravel()
-        self.start = self._confined(np.clip(self.start.ravel(), self.lower, self.upper))
+        ends = {p: p.bounds for p in layout} | {RESISTIVITY: batch.bounds}
+        thickest = np.maximum(3 * batch.scales.deep, 10)[:, None]
+        # A bound must not part what a coupling joins.
+        highs: dict[Parameter, Floats | float] = {p: high for p, (_, high) in ends.items()}
+        highs |= {THICKNESS: thickest.max() if batch.coupled else thickest}
+        start = layout.to_model(earth, count)
+        lower = layout.to_model({p: low for p, (low, _) in ends.items()}, count)
+        upper = layout.to_model(highs, count)
+        self.priors = self._priors(start, lower, upper)
+        self.lower, self.upper = lower.ravel(), upper.ravel()
+        self.start = self._optimizer(1).projection(np.clip(start.ravel(), self.lower, self.upper))
 
         self.terms = self._terms(weights)
         terms = list(self.terms.values())
@@ -92,90 +90,98 @@ class Assembly:
                 irls_scaled=False,
             )
         # Setting it keeps SimPEG from announcing that it takes the starting model instead.
-        reference = self.start if task.reference is None else self._reference()
+        reference = self.start
+        if batch.reference is not None:
+            reference = layout.to_model({**earth, RESISTIVITY: batch.reference}, count).ravel()
         for term in [self.regularization] if sharp else terms:
             term.reference_model = reference
         for name, term in self.terms.items():
-            term.reference_model_in_smooth = task.reference is not None and name != "depth"
+            term.reference_model_in_smooth = batch.reference is not None and name != "depth"
 
-    def _reference(self) -> Floats:
-        assert self.task.reference is not None
-        return np.log(np.broadcast_to(self.task.reference, (len(self.task), self.layers))).ravel()
-
-    def _terms(self, weights: Weights) -> dict[str, Any]:
-        task, layers, neighbours = self.task, self.layers, self.task.neighbours
-        rough = 0.0 if self.layered else 1.0
-        if task.settings.method == "marquardt":
-            rough *= _DAMPED_ROUGHNESS * layers
-        terms: dict[str, Any] = {"vertical": VerticalRoughness(len(task), self.size, weight=rough)}
-        if task.reference is not None:
+    def _terms(self, weights: Weights) -> dict[str, Rows]:
+        batch, layout, neighbours = self.batch, self.layout, self.batch.neighbours
+        rough = 0.0 if batch.settings.layered else 1.0
+        if batch.settings.method == "marquardt":
+            rough *= _DAMPED_ROUGHNESS * layout.layers
+        # The last layer of one parameter is not tied to the first of the next.
+        between = layout.table({p: np.arange(p.count(layout.layers)) > 0 for p in layout})[0, 1:]
+        terms: dict[str, Rows] = {
+            "vertical": VerticalRoughness(len(batch), layout.size, weight=rough * between)
+        }
+        if batch.reference is not None:
             terms["reference"] = Reference(self.start.size, _REFERENCE_WEIGHT)
-        if not len(neighbours.pairs):
+        if not batch.coupled:
             return terms
-        level = task.settings.couple_at == "elevation"
-        elevation = task.soundings.elevation if level else None
-        lateral = _by_layer("lateral_weight", weights.lateral, layers)
-        if level and not self.layered:
+        lateral = {
+            p: _by_layer(p.lateral_weight, weights, p.count(layout.layers))
+            for p in layout
+            if p.count(layout.layers)
+        }
+        elevation = batch.soundings.elevation if batch.settings.couple_at == "elevation" else None
+        if elevation is not None and THICKNESS not in layout:
             terms["lateral"] = ElevationRoughness(
-                neighbours, self._thickness[0], task.soundings.elevation, weight=lateral
+                neighbours, self._earth.thickness[0], elevation, weight=lateral[RESISTIVITY]
             )
             return terms
-        lateral = np.pad(lateral, (0, self.size - layers))
-        terms["lateral"] = LateralRoughness(neighbours, self.size, weight=lateral)
-        if self.size > layers:
-            thickness = np.pad(
-                _by_layer("thickness_weight", weights.thickness, layers - 1), (layers, 0)
+        if elevation is not None and THICKNESS in lateral:
+            lateral[THICKNESS][0] = 0  # over level interfaces, the top layer follows the ground
+        for name in dict.fromkeys(p.lateral_weight for p in lateral):
+            own = layout.table({p: w for p, w in lateral.items() if p.lateral_weight == name})[0]
+            terms[name] = LateralRoughness(neighbours, layout.size, weight=own)
+        if THICKNESS in lateral:
+            depth = _by_layer("depth", weights, layout.layers - 1)
+            terms["depth"] = DepthRoughness(
+                neighbours, layout.layers, elevation=elevation, weight=depth
             )
-            thickness[
-                layers
-            ] *= not level  # over level interfaces, the top layer follows the ground
-            depth = _by_layer("depth_weight", weights.depth, layers - 1)
-            terms["thickness"] = LateralRoughness(neighbours, self.size, weight=thickness)
-            terms["depth"] = DepthRoughness(neighbours, layers, elevation=elevation, weight=depth)
         return terms
 
-    def _priors(self) -> Any:
-        """Write fixed values into the bounds, and return the terms of the others."""
-        task, rows, terms = self.task, [], []
-        for known in task.known:
-            thickness = None if self.layered else self._thickness[known.station]
-            for places in known.places(self.layers, thickness):
+    def _priors(self, start: Floats, lower: Floats, upper: Floats) -> ComboObjectiveFunction | None:
+        """Write fixed values into these tables, and return the terms of the other priors."""
+        batch, layout, rows, terms = self.batch, self.layout, [], []
+        for known in batch.known:
+            for places in known.places(layout, self._earth.thickness[known.station]):
                 at = known.station, places
                 if known.std_factor == 1:
-                    self.start[at] += np.log(known.value / np.exp(self.start[at]).sum())
+                    start[at] += np.log(known.value / np.exp(start[at]).sum())
                 if known.std_factor == 1 and len(places) == 1:
-                    self.lower[at] = self.upper[at] = np.log(known.value)
+                    lower[at] = upper[at] = np.log(known.value)
                 else:
-                    index = known.station * self.size + np.array(places)
+                    index = known.station * layout.size + np.array(places)
                     rows.append((index, known.value, max(known.std_factor, _FIXED_SUM)))
         if rows:
-            index, values, factors = zip(*rows, strict=True)
-            terms.append(Prior(self.start.size, index, np.array(values), np.array(factors)))
-        if self.layered and task.settings.max_depth:
-            index = np.arange(self.start.size).reshape(self.start.shape)[:, self.layers :]
-            deepest = task.settings.max_depth
-            if any(k.parameter != "resistivity" and k.value > deepest for k in task.known):
+            indices, values, factors = zip(*rows, strict=True)
+            terms.append(Prior(start.size, indices, np.array(values), np.array(factors)))
+        if THICKNESS in layout and (deepest := batch.settings.max_depth):
+            if any(
+                k.parameter in ("thickness", "depth") and k.value > deepest for k in batch.known
+            ):
                 raise InputError("a prior's depth or thickness reaches beyond max_depth")
-            # A step that `_confined` has cut short lands on this term, so the next one feels it.
-            terms.append(Ceiling(self.start.size, index, deepest / _FIXED_SUM, _FIXED_SUM))
+            # A step that `_DepthLimited` cuts short lands on this term, so the next one feels it.
+            index = layout.index(THICKNESS, len(batch))
+            terms.append(Ceiling(start.size, index, deepest / _FIXED_SUM, _FIXED_SUM))
         return ComboObjectiveFunction(terms) if terms else None
 
-    def inverse_problem(self, iterations: int = 1) -> Any:
-        """A new inverse problem, with its optimizer."""
-        optimizer = SparseGaussNewton(
+    def _optimizer(self, iterations: int) -> SparseGaussNewton:
+        settings, kind = self.batch.settings, SparseGaussNewton
+        if settings.layered and settings.max_depth:
+            index = self.layout.index(THICKNESS, len(self.batch))
+            kind = partial(_DepthLimited, index, settings.max_depth)  # type: ignore[assignment]
+        optimizer = kind(
             lower=self.lower,
             upper=self.upper,
             priors=self.priors,
-            step_limit=self._step_limit if self.task.settings.max_change else _LARGEST_STEP,
+            step_limit=self._step_limit if settings.max_change else _LARGEST_STEP,
             maxIter=iterations,
             maxIterLS=6,
             verbose=False,
         )
-        optimizer._confine = self._confined
         optimizer.stoppers = [StoppingCriteria.iteration]  # the directives decide the rest
-        return inverse_problem.BaseInvProblem(
-            self.misfit, self.regularization, optimizer, print_version=False, init_bfgs=False
-        )
+        return optimizer
+
+    def inverse_problem(self, iterations: int = 1) -> BaseInvProblem:
+        """A new inverse problem, with its optimizer."""
+        parts = self.misfit, self.regularization, self._optimizer(iterations)
+        return BaseInvProblem(*parts, print_version=False, init_bfgs=False)
 
     def linearised(self, beta: Floats | None = None) -> tuple[SplitProblem, Linear]:
         """The problem and its derivatives at the start, with a `beta` given per station."""
@@ -184,33 +190,41 @@ class Assembly:
             problem.beta = beta[np.unique(problem.group, return_index=True)[1]]
         return problem, problem.linearise(problem.evaluate(self.start))
 
-    def _confined(self, model: Floats) -> Floats:
-        """`model` with its free thicknesses shrunk where they reach below ``max_depth``."""
-        deepest = self.task.settings.max_depth
-        if not (self.layered and deepest):
-            return model
-        table = model.reshape(-1, self.size).copy()
-        logs = table[:, self.layers :]
-        free = (self.lower < self.upper).reshape(table.shape)[:, self.layers :]
-        loose, fixed = ((np.exp(logs) * part).sum(axis=1, keepdims=True) for part in (free, ~free))
-        share = (deepest - fixed) / np.maximum(loose, _THINNEST)
-        logs += free * np.log(np.clip(share, 1e-6, 1))
-        return table.ravel()
-
     def _step_limit(self, model: Floats) -> tuple[Floats, Floats]:
-        share = self.task.settings.max_change / np.exp(model).reshape(-1, self.size)
-        share[:, self.layers :] = np.inf
+        shares = dict.fromkeys(self.layout, np.inf)
+        resistivity = self.layout.from_model(model).resistivity
+        share = self.layout.table(
+            shares | {RESISTIVITY: (self.batch.settings.max_change or np.inf) / resistivity},
+            len(self.batch),
+        )
         down = -np.log1p(-np.minimum(share, -np.expm1(-_LARGEST_STEP)))
         return down.ravel(), np.minimum(np.log1p(share), _LARGEST_STEP).ravel()
 
     def earth(self, model: Floats) -> Earth:
         """The layers of `model`."""
-        values = np.exp(model).reshape(-1, self.size)
-        thickness = values[:, self.layers :] if self.layered else self._thickness
-        return Earth(values[:, : self.layers], thickness)
+        return Earth(self._earth | self.layout.from_model(model))
 
 
-def _by_layer(name: str, weight: Any, count: int) -> Floats:
+class _DepthLimited(SparseGaussNewton):
+    """Keeps the sum of the thicknesses at each row of `index` within `deepest` m."""
+
+    def __init__(self, index: Indices, deepest: float, **options: Any) -> None:
+        super().__init__(**options)
+        self._index, self._deepest = index, deepest
+
+    def projection(self, x: Floats) -> Floats:
+        """Shrink the free thicknesses of stations that reach too deep."""
+        x, free = x.copy(), (self.lower < self.upper)[self._index]
+        loose, fixed = ((np.exp(x[self._index]) * p).sum(1, keepdims=True) for p in (free, ~free))
+        share = (self._deepest - fixed) / np.maximum(loose, THICKNESS.bounds[0])
+        x[self._index] += free * (share < 1 - 1e-13) * np.log(np.clip(share, 1e-6, 1))
+        return x
+
+
+def _by_layer(name: str, weights: Weights, count: int) -> Floats:
+    weight = getattr(weights, name)
     if np.size(weight) not in (1, count):
-        raise InputError(f"{name} needs one number, or {count}: one for each layer that it couples")
-    return np.broadcast_to(np.asarray(weight, dtype=float), count)
+        raise InputError(
+            f"{name}_weight needs one number, or {count}: one for each layer that it couples"
+        )
+    return np.full(count, weight, dtype=float)

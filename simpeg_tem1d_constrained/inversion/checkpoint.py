@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from .._utils.atomic import check_writable
+from ..directives.base import State
 from ..errors import InputError
 from ..regularization.neighbours import Neighbours
 from ..survey.soundings import STATION_NUMBERS, STATION_TEXT, Soundings
@@ -37,20 +40,13 @@ class Checkpoint:
     taken away if a new run turns out to have bad input.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        soundings: Soundings,
-        settings: Settings,
-        known: list[Known],
-        *,
-        resume: bool = False,
-        overwrite: bool = False,
-    ) -> None:
-        self._path, self._partial = path, path.with_name(f".{path.name}.partial")
+    def __init__(self, soundings: Soundings, settings: Settings, known: list[Known]) -> None:
+        self._path = path = Path(settings.checkpoint or "")
+        check_writable(path.parent, [path.name], overwrite=True)
+        self._partial = path.with_name(f".{path.name}.partial")
         data = {label: [getattr(soundings, n) for n in names] for label, names in _DATA.items()}
         data["system"] = [repr(soundings.systems)]
-        options = {name: [value] for name, value in vars(settings).items()}
+        options = {name: [value] for name, value in settings.shaping.items()}
         options["priors"] = [repr(known)]
         self._identity: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -58,18 +54,18 @@ class Checkpoint:
             "data": {name: _digest(values) for name, values in data.items()},
             "settings": {name: _digest(values) for name, values in options.items()},
         }
-        self._stages: dict[int, dict[str, Any]] = {}
-        self._resumed = resume
+        self._stages: dict[int, State] = {}
+        self._resumed = settings.resume
         self._new_folders = [folder for folder in path.parents if not folder.exists()]
-        if resume:
+        if settings.resume:
             self._take_up()
-        elif not overwrite and path.exists() and not _finished(path):
+        elif not settings.overwrite and path.exists() and not _finished(path):
             raise in_the_way(path)
 
     def __enter__(self) -> "Checkpoint":
         return self
 
-    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None:
             self._write(finished=True)
         elif isinstance(error, InputError) and self._stages and not self._resumed:
@@ -97,17 +93,17 @@ class Checkpoint:
             stage, name = key.split(" ", 1)
             self._stages.setdefault(int(stage), {})[name] = array
 
-    def recall(self, stage: int) -> dict[str, Any]:
+    def recall(self, stage: int) -> State:
         """What was saved of a stage; empty if it has not begun."""
         return self._stages.get(stage, {})
 
-    def save(self, stage: int, state: dict[str, Any]) -> None:
+    def save(self, stage: int, state: State) -> None:
         """Replace the state of a stage, and write the file."""
         self._stages[stage] = {name: np.array(value) for name, value in state.items()}
         self._write(finished=False)
 
     def _write(self, finished: bool) -> None:
-        arrays = {
+        arrays: dict[str, Any] = {
             f"{number} {name}": value
             for number, saved in self._stages.items()
             for name, value in saved.items()
@@ -135,7 +131,7 @@ def in_the_way(path: Path) -> InputError:
     )
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def _read(path: Path) -> tuple[dict[str, Any], State]:
     # Damage shows as errors of a dozen kinds, from zipfile, zlib, numpy and json.
     with path.open("rb") as file, suppress(Exception), np.load(file) as archive:
         if archive.zip.testzip() is None:
@@ -152,7 +148,7 @@ def _finished(path: Path) -> bool:
     return False
 
 
-def _digest(values: list[Any]) -> str:
+def _digest(values: Sequence[object]) -> str:
     digest = hashlib.sha256()
     for value in values:
         parts = [value.pairs, value.distances] if isinstance(value, Neighbours) else [value]

@@ -1,137 +1,126 @@
-"""What is said of the final models: their uncertainty, flags and warnings."""
+"""Flags and warnings about the final models."""
 
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
 from .._utils.types import Floats, Mask, Texts
-from ..appraisal.depth_of_investigation import depth_of_investigation
-from ..appraisal.posterior import posterior_deviations
 from ..directives.base import ON_TARGET
-from ..directives.reweighting import LAST_THRESHOLD
+from ..errors import AccuracyWarning, ConvergenceWarning, Notice
 from ..kernel.verified import earth_concerns
 from ..optimization.robust_misfit import OUTLIER
-from ..simulation.from_soundings import plan_soundings
 from ..survey.positions import looks_like_degrees
 from ..survey.soundings import Soundings
-from .assembly import Assembly, Weights
-from .batch import Task
-from .settings import COUPLED
+from .batch import Batch
 from .smooth import UNDERSTATED
-from .stages import Outcome, Runner
+from .stages import Outcome
 
-_POOR = 2.0
+_POOR = 2.0  # times the target RMS
 _FEW_FIXED_LAYERS = 10
-_FLAGS = {
-    "poor fit": "the RMS is over twice the target; no layered earth fits there, or none like the "
-    "neighbours'",
-    "cannot be fitted": "cannot be fitted even alone; the model there follows the neighbours",
-    "no data": "no gate is in use; the model there is the neighbours' or the start",
-}
+
+
+class StationFlag(Enum):
+    """Why a station's model should not be trusted: a label, and what it means."""
+
+    POOR_FIT = (
+        "poor fit",
+        "the RMS is over twice the target; no layered earth fits there, or none like the "
+        "neighbours'",
+    )
+    UNFITTABLE = (
+        "cannot be fitted",
+        "cannot be fitted even alone; the model there follows the neighbours",
+    )
+    NO_DATA = "no data", "no gate is in use; the model there is the neighbours' or the start"
+
+    def __init__(self, label: str, meaning: str) -> None:
+        self.label, self.meaning = label, meaning
 
 
 class Verdict(NamedTuple):
     """Whether the run and each station can be trusted."""
 
     converged: bool
-    flag: Texts
-    warnings: list[str]
+    flags: dict[StationFlag, Mask]
+    notices: list[Notice]
+
+    @property
+    def labels(self) -> Texts:
+        """Per station, the label of its last flag, or an empty text."""
+        labels = np.full(self.flags[StationFlag.NO_DATA].size, "", dtype=object)
+        for flag, stations in self.flags.items():
+            labels[stations] = flag.label
+        return labels
 
 
-def predict(soundings: Soundings, resistivity: Floats, thickness: Floats) -> Floats:
-    """The response at every gate; culled ones have a plan apart, as they may lie anywhere."""
-    predicted = np.empty(soundings.time.size)
-    for gates in (soundings.used, ~soundings.used):
-        if gates.any():
-            predicted[gates] = plan_soundings(soundings, gates).response(1 / resistivity, thickness)
-    return predicted
-
-
-def appraise(
-    task: Task, outcome: Outcome, weights: Weights, runner: Runner
-) -> tuple[dict[str, Any], bool]:
-    """The appraisal's tables by their names in a `Result`, and whether they are exact."""
-    settings, earth = task.settings, outcome.earth
-    doi = runner.by_chunks("Depth of investigation", depth_of_investigation, task.soundings, *earth)
-    runner.report("Uncertainty")
-    sharp = settings.model == "sharp"
-    assembly = Assembly(task, earth, layered=settings.layered, weights=weights, sharp=sharp)
-    if sharp:
-        assembly.regularization.irls_threshold = LAST_THRESHOLD
-        assembly.regularization.update_weights(assembly.start)
-    layers = assembly.layers
-    slopes = np.zeros((len(task), assembly.size - layers, assembly.size))
-    if settings.layered:
-        shares = earth.thickness[:, None] / np.cumsum(earth.thickness, axis=1)[..., None]
-        slopes[..., layers:] = np.tril(shares)
-    fixed = assembly.lower == assembly.upper
-    own, depth, exact = posterior_deviations(*assembly.linearised(outcome.beta), fixed, slopes)
-    none = np.zeros(earth.thickness.shape)
-    return {
-        "doi": doi,
-        "std_factor": np.exp(own[:, :layers]),
-        "thickness_std_factor": np.exp(own[:, layers:] if settings.layered else none),
-        "depth_std_factor": np.exp(depth if settings.layered else none),
-    }, exact
-
-
-def judge(task: Task, outcome: Outcome, doi: Floats) -> Verdict:
+def judge(batch: Batch, outcome: Outcome, doi: Floats) -> Verdict:
     """Flag stations, and say what the user should know."""
-    settings, gates, left_out = task.settings, task.gates, task.trust == 0
-    squares = outcome.squares / np.where(left_out, 1, task.trust) ** 2
-    poor = squares > (_POOR * settings.target_rms) ** 2 * gates
-    flag = np.full(len(task), "", dtype=object)
-    notes = []
-    for mask, (label, advice) in zip((poor, left_out, gates == 0), _FLAGS.items(), strict=True):
-        flag[mask] = label
-        if mask.any():
-            notes.append(f"{_stations(task, mask)}: {advice}")
+    settings, gates, left_out = batch.settings, batch.gates, batch.data_weight == 0
+    squares = outcome.squares / np.where(left_out, 1, batch.data_weight) ** 2
+    flags = {
+        StationFlag.POOR_FIT: squares > (_POOR * settings.target_rms) ** 2 * gates,
+        StationFlag.UNFITTABLE: left_out,
+        StationFlag.NO_DATA: gates == 0,
+    }
     rms = np.sqrt(squares.sum() / gates[~left_out].sum())
     converged = bool(rms <= ON_TARGET * settings.target_rms and not left_out.any())
-    if not converged:
-        where = " at every station; elsewhere the" if left_out.any() else "; the"
-        where += " robust" * settings.robust
-        notes.insert(
-            0, f"the target RMS of {settings.target_rms:g} was not reached{where} RMS is {rms:.2f}"
-        )
-    if settings.method in COUPLED and len(task) > 1 and len(task.neighbours.pairs):
-        lone = np.bincount(task.neighbours.pairs.ravel(), minlength=len(task)) == 0
-        if lone.any():
-            notes.append(f"{_stations(task, lone)}: no neighbour to be coupled to")
-        if np.isnan(task.soundings.x).all():
-            notes.append("the stations have no positions, so they are coupled in the order read")
-    if looks_like_degrees(task.soundings):
-        notes.append("x and y look like degrees, but are taken as m")
-    top = np.pad(np.cumsum(outcome.earth.thickness, axis=1), ((0, 0), (1, 0)))
-    resistivity, seen = outcome.earth.resistivity, top <= doi[:, None]
-    floored: Any = (seen & (resistivity < 2 * task.bounds[0])).any(axis=1)
-    if floored.any() and settings.bounds is None:
-        notes.append(
-            f"{_stations(task, floored)}: a layer is near the bound of {task.bounds[0]:g} Ω·m. "
-            "Distorted first or last gates do that: try a shorter time range"
+    notices = [] if converged else [_missed_target(batch, rms)]
+    for flag, stations in flags.items():
+        notices += _about(batch, stations, flag.meaning)
+    notices += _of_positions(batch)
+    resistivity, seen = outcome.earth.resistivity, outcome.earth.top <= doi[:, None]
+    if settings.bounds is None:
+        notices += _about(
+            batch,
+            np.any(seen & (resistivity < 2 * batch.bounds[0]), axis=1),
+            f"a layer is near the bound of {batch.bounds[0]:g} Ω·m. "
+            "Distorted first or last gates do that: try a shorter time range",
         )
     missed = squares > (UNDERSTATED * settings.target_rms) ** 2 * gates
-    if (scaled := (task.trust < 1) & ~left_out & missed).any():
-        notes.append(
-            f"{_stations(task, scaled)}: not fitted to the errors even alone, so those were scaled "
-            "up for the inversion. Every RMS uses the stated errors; an error floor may be needed"
-        )
-    if not converged:
-        notes += _likely_causes(task, poor, resistivity.shape[1])
-    return Verdict(converged, flag, notes + task.concerns + earth_concerns(1 / resistivity[seen]))
+    notices += _about(
+        batch,
+        (batch.data_weight < 1) & ~left_out & missed,
+        "not fitted to the errors even alone, so those were scaled up for the inversion. "
+        "Every RMS uses the stated errors; an error floor may be needed",
+    )
+    if not converged and flags[StationFlag.POOR_FIT].sum() > (gates > 0).sum() / 2:
+        notices.append(_likely_cause(batch, resistivity.shape[1]))
+    concerns = batch.data.survey.plan.concerns + earth_concerns(1 / resistivity[seen])
+    return Verdict(converged, flags, notices + [Notice(str(c), AccuracyWarning) for c in concerns])
 
 
-def _likely_causes(task: Task, poor: Mask, layers: int) -> list[str]:
-    """What else than the earth may be to blame, if most stations fit badly."""
-    if poor.sum() <= (task.gates > 0).sum() / 2:
-        return []
-    if not task.settings.layered and layers < _FEW_FIXED_LAYERS:
-        return [f"the {layers} layers have fixed depths; a layered model would move them"]
-    priors = "the priors, " * bool(task.known)
-    return [f"most stations fit badly: check {priors}the units, the system and the errors"]
+def _missed_target(batch: Batch, rms: float) -> Notice:
+    where = "; the" if batch.data_weight.all() else " at every station; elsewhere the"
+    measure = "robust RMS" if batch.settings.robust else "RMS"
+    target = batch.settings.target_rms
+    text = f"the target RMS of {target:g} was not reached{where} {measure} is {rms:.2f}"
+    return Notice(text, ConvergenceWarning)
 
 
-def outliers(soundings: Soundings, predicted: Floats) -> list[str]:
+def _of_positions(batch: Batch) -> list[Notice]:
+    notices = []
+    if batch.coupled:
+        lone = np.bincount(batch.neighbours.pairs.ravel(), minlength=len(batch)) == 0
+        notices += _about(batch, lone, "no neighbour to be coupled to")
+        if np.isnan(batch.soundings.x).all():
+            notices.append(
+                Notice("the stations have no positions, so they are coupled in the order read")
+            )
+    if looks_like_degrees(batch.soundings):
+        notices.append(Notice("x and y look like degrees, but are taken as m"))
+    return notices
+
+
+def _likely_cause(batch: Batch, layers: int) -> Notice:
+    """What else than the earth may be to blame, when most stations fit badly."""
+    if not batch.settings.layered and layers < _FEW_FIXED_LAYERS:
+        return Notice(f"the {layers} layers have fixed depths; a layered model would move them")
+    priors = "the priors, " if batch.known else ""
+    return Notice(f"most stations fit badly: check {priors}the units, the system and the errors")
+
+
+def outliers(soundings: Soundings, predicted: Floats) -> list[Notice]:
     """What a robust misfit set aside, since the result's RMS still counts every gate."""
     used = soundings.used
     residual = (soundings.value - predicted)[used] / soundings.standard_deviation[used]
@@ -140,12 +129,13 @@ def outliers(soundings: Soundings, predicted: Floats) -> list[str]:
         return []
     rest = np.sqrt(np.mean(residual[inside] ** 2))
     return [
-        f"{np.sum(~inside):,} of {inside.size:,} gates lie over {OUTLIER:g} errors from the fit "
-        f"and were taken as outliers; the RMS of the rest is {rest:.2f}"
+        Notice(
+            f"{np.sum(~inside):,} of {inside.size:,} gates lie over {OUTLIER:g} errors from the "
+            f"fit and were taken as outliers; the RMS of the rest is {rest:.2f}"
+        )
     ]
 
 
-def _stations(task: Task, mask: Mask) -> str:
-    names = sorted(task.soundings.station[mask])
-    listed = ", ".join(map(repr, names[:5])) + (f" and {len(names) - 5} more" if names[5:] else "")
-    return f"station{'s' * (len(names) > 1)} {listed}"
+def _about(batch: Batch, stations: Mask, text: str) -> list[Notice]:
+    names = tuple(batch.soundings.station[stations])
+    return [Notice(text, stations=names)] if names else []

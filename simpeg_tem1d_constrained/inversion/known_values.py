@@ -1,13 +1,18 @@
 """Priors and fixed values, from a table to the parameters of a model."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from pandas import DataFrame
 
 from .._utils import checks
 from .._utils.types import Floats
 from ..errors import InputError
+from ..parameters import PARAMETERS, RESISTIVITY, THICKNESS, ModelLayout
 from ..survey.soundings import Soundings
+
+PriorTable: TypeAlias = DataFrame | Sequence[dict[str, object]]
 
 _COLUMNS = ("station", "line", "parameter", "layer", "top", "bottom", "value", "std_factor")
 
@@ -27,31 +32,32 @@ class Known(NamedTuple):
         """The fewest layers in which this prior has a meaning."""
         return (self.layer or 1) + (self.parameter != "resistivity")
 
-    def places(self, layers: int, thickness: Floats | None) -> list[list[int]]:
-        """For each quantity that is known, its parameters among the sounding's own."""
+    def places(self, layout: ModelLayout, thickness: Floats) -> list[list[int]]:
+        """For each quantity that is known, its places in `layout`, under these layers in m."""
+        layers, first = layout.layers, layout[RESISTIVITY].start
         if self.layers_needed > layers:
             raise InputError(
                 f"a prior on the {self.parameter} of layer {self.layer} needs at least "
                 f"{self.layers_needed} layers, but there are {layers}"
             )
         if self.interval is not None:
-            if thickness is None:
+            if THICKNESS in layout:
                 raise InputError("in a layered model, a prior needs a layer, not top and bottom")
             base = np.cumsum(thickness)
             centres = np.r_[base - thickness / 2, base[-1:] + thickness[-1:] / 2]
             inside = np.flatnonzero((centres >= self.interval[0]) & (centres <= self.interval[1]))
             nearest = [np.searchsorted(base, np.mean(self.interval))]
-            return [[int(layer)] for layer in (inside if inside.size else nearest)]
+            return [[first + int(layer)] for layer in (inside if inside.size else nearest)]
         assert self.layer is not None
         if self.parameter == "resistivity":
-            return [[self.layer - 1]]
-        if thickness is not None:
+            return [[first + self.layer - 1]]
+        if THICKNESS not in layout:
             raise InputError(f"a prior on a {self.parameter} needs a layered model")
-        first = 0 if self.parameter == "depth" else self.layer - 1
-        return [list(range(layers + first, layers + self.layer))]
+        above = [layout[THICKNESS].start + layer for layer in range(self.layer)]
+        return [above if self.parameter == "depth" else above[-1:]]
 
 
-def known_values(table: Any, soundings: Soundings) -> list[Known]:
+def known_values(table: PriorTable, soundings: Soundings) -> list[Known]:
     """Check the rows of a DataFrame, or a list of dictionaries, against the stations."""
     rows = (
         table.to_dict("records") if hasattr(table, "to_dict") else checks.sequence("priors", table)
@@ -98,7 +104,7 @@ def _check_fixed(earlier: list[Known], new: Known) -> None:
 
 
 def _checked(station: int, row: dict[str, Any]) -> Known:
-    kinds = ("resistivity", "thickness", "depth")
+    kinds = (*(parameter.name for parameter in PARAMETERS), "depth")
     parameter = checks.choice("parameter", row.get("parameter"), kinds)
     layer = interval = None
     if "top" in row or "bottom" in row:

@@ -5,45 +5,50 @@ data are most probable, all models considered: stiff ones cannot fit the data, a
 spread their probability over data that were not seen.
 """
 
+from typing import cast
+
+import attrs
 import numpy as np
 from scipy import optimize
 
 from .._utils.types import Floats
 from ..appraisal.posterior import VAGUE
+from ..linalg.blocks import Blocks
 from ..linalg.tridiagonal import Slabs
+from ..parameters import Earth
+from ..regularization.neighbours import among
 from .assembly import Assembly, Weights
-from .batch import Task
-from .starting_models import Earth
+from .batch import Batch
 from .station_order import PATCH
 
 _RANGE = (0.1, 1e4)
 
 
 def likeliest_weights(
-    task: Task, earth: Earth, given: Weights, guesses: dict[str, float]
+    batch: Batch, earth: Earth, given: Weights, guesses: dict[str, float]
 ) -> dict[str, float]:
     """Factors on the terms named in `guesses`, for models near `earth`.
 
     The terms are those of an `Assembly` with the `given` weights. Other terms stay as they are.
     """
-    stations = np.arange(len(task))
+    stations = np.arange(len(batch))
     # Cutting the survey into patches keeps the determinants cheap.
-    cut = task.neighbours._among(stations, stations // PATCH)
+    cut = among(batch.neighbours, stations, stations // PATCH)
     if not len(cut.pairs):
         return guesses
-    assembly = Assembly(task.changed(neighbours=cut), earth, layered=True, weights=given)
+    assembly = Assembly(attrs.evolve(batch, neighbours=cut), earth, weights=given)
     problem, linear = assembly.linearised()
     slabs, model = Slabs(problem.joined, problem.size), assembly.start
-    noise = task.settings.target_rms**2
+    noise = batch.settings.target_rms**2
     held = 2 * VAGUE + 1e12 * (assembly.lower == assembly.upper)
-    data = slabs.arrange(0 * linear.prior_hessian, linear.gram.array / noise)
+    data = slabs.arrange(0 * linear.prior_hessian, cast(Blocks, linear.gram).array / noise)
     priors = slabs.arrange(linear.prior_hessian)
     terms = {
         name: (term(model), term.deriv(model), slabs.arrange(term.deriv2(model)))
         for name, term in assembly.terms.items()
     }
 
-    def surprise(logs: Floats) -> float:
+    def deviance(logs: Floats) -> float:
         """Minus twice the log likelihood, up to a constant."""
         factors = dict(zip(guesses, np.exp(logs), strict=True))
         total, gradient = 0.0, linear.data_gradient / noise + linear.prior_gradient
@@ -61,7 +66,7 @@ def likeliest_weights(
 
     first = np.log(np.clip(list(guesses.values()), 5 * _RANGE[0], _RANGE[1]))
     best = optimize.minimize(
-        surprise,
+        deviance,
         first,
         method="Nelder-Mead",
         bounds=[np.log(_RANGE)] * first.size,

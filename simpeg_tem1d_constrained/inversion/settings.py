@@ -1,68 +1,49 @@
 """The options of an inversion, checked once."""
 
-from dataclasses import dataclass, fields
 from typing import Any
 
+import attrs
 import numpy as np
 
-from .._utils import checks, limits
-from ..directives.cmd import RULES
+from .._utils import checks
+from .._utils.types import Floats
 from ..errors import InputError
 from ..regularization.neighbours import Neighbours
 from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
+from .options import COUPLED, DEFAULTS, FLAGS, METHODS, Flag, Options
 
-COUPLED = ("lci", "wlci", "sci")
-METHODS = ("occam", "minimum-structure", "cmd", "marquardt", *COUPLED)
-MODELS = ("smooth", "layered", "sharp")
 WEIGHTS = ("lateral_weight", "thickness_weight", "depth_weight")
-_MOST_WEIGHT = 1e12
+Weight = Floats | float  # for all layers, or for each
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The keywords of `invert` that shape the result; None is chosen from the data."""
+@attrs.frozen(kw_only=True, eq=False)
+class Settings(Options):
+    """A method, and options that have a meaning for it."""
 
     method: str
-    model: Any = None
-    layers: Any = None
-    max_depth: Any = None
-    thicknesses: Any = None
-    start: Any = None
-    bounds: Any = None
-    lateral_weight: Any = None
-    thickness_weight: Any = None
-    depth_weight: Any = None
-    target_rms: float = 1.0
-    neighbours: Any = None
-    max_distance: Any = None
-    couple_at: Any = None
-    reference: Any = None
-    robust: bool = False
-    max_iterations: int = 50
-    max_change: Any = None
-    cmd_rule: Any = None
 
-    def __post_init__(self) -> None:
+    def __attrs_post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         if self.model is None:
-            vars(self)["model"] = "layered" if self.method in ("marquardt", "wlci") else "smooth"
-        for name, check in _CHECKS.items():
-            if getattr(self, name) is not None or name in ("target_rms", "max_iterations"):
-                vars(self)[name] = check(name, getattr(self, name))
-        if self.robust not in (True, False):
-            raise InputError(f"robust must be True or False, not {self.robust!r}")
-        vars(self)["robust"] = bool(self.robust)
+            self._fill("model", "layered" if self.method in ("marquardt", "wlci") else "smooth")
+        for name, flag in FLAGS.items():
+            if getattr(self, name) is not DEFAULTS[name]:
+                self._fill(name, _checked(name, getattr(self, name), flag))
         self._check_pairing()
         self._check_layers()
         if self.start is not None and self.bounds is not None:
             low, high = self.bounds
             if np.min(self.start) < low or np.max(self.start) > high:
                 raise InputError(f"start must lie within the bounds {low:g} to {high:g} Ω·m")
+        if (self.resume or self.overwrite) and self.checkpoint is None:
+            raise InputError(f"{'resume' if self.resume else 'overwrite'} needs a checkpoint file")
+
+    def _fill(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
 
     def _check_pairing(self) -> None:
-        coupled = self.method in COUPLED
-        if self.layered and not coupled and self.method != "marquardt":
+        if self.layered and not self.coupled and self.method != "marquardt":
             raise InputError(
                 f"{self.method} trades misfit against the roughness of fixed layers, so it has "
                 "no layered model; use method marquardt"
@@ -71,7 +52,7 @@ class Settings:
             raise InputError("marquardt has no roughness to sharpen; use a layered model")
         together = (*WEIGHTS, "neighbours", "max_distance", "couple_at")
         needs = {
-            **dict.fromkeys(together, (coupled, "method lci, wlci or sci")),
+            **dict.fromkeys(together, (self.coupled, "method lci, wlci or sci")),
             "cmd_rule": (self.method == "cmd", "method cmd"),
             "reference": (
                 not self.layered and self.method != "marquardt",
@@ -96,7 +77,7 @@ class Settings:
             listed = ", ".join(f"{name} for {count}" for name, count in counts.items())
             raise InputError(f"the options disagree on the number of layers: {listed}")
         if counts:
-            vars(self)["layers"] = _CHECKS["layers"]("layers", next(iter(counts.values())))
+            self._fill("layers", _checked("layers", next(iter(counts.values())), FLAGS["layers"]))
         if self.thicknesses is not None and (self.thicknesses.ndim != 1 or self.max_depth):
             raise InputError("thicknesses must be one list, and cannot go with max_depth")
         if self.layers == 1 and self.max_depth:
@@ -110,7 +91,22 @@ class Settings:
         return self.model == "layered"
 
     @property
-    def weights(self) -> dict[str, Any]:
+    def coupled(self) -> bool:
+        """Whether the method ties neighbours together."""
+        return self.method in COUPLED
+
+    @property
+    def neighbour_rule(self) -> Neighbours | str:
+        """The neighbours, or the name of the rule that finds them."""
+        return self.neighbours or ("delaunay" if self.method == "sci" else "lines")
+
+    @property
+    def shaping(self) -> dict[str, Any]:
+        """The options that shape the result, but for the priors and those that change the data."""
+        return {name: getattr(self, name) for name in ("method", *FLAGS) if name != "priors"}
+
+    @property
+    def weights(self) -> dict[str, Weight | None]:
         """The couplings' weights, with those filled in that follow from `lateral_weight`."""
         lateral, thickness, depth = (getattr(self, name) for name in WEIGHTS)
         if lateral is not None and thickness is None:
@@ -121,13 +117,12 @@ class Settings:
 
     def as_json(self) -> dict[str, Any]:
         """The settings as plain values; tables with a row per station are only named."""
-
-        def plain(value: Any) -> Any:
-            if isinstance(value, Neighbours) or np.ndim(value) > 1:
-                return "given"
-            return np.asarray(value).tolist()
-
-        return {item.name: plain(getattr(self, item.name)) for item in fields(self)}
+        return {
+            name: "given"
+            if isinstance(value, Neighbours) or np.ndim(value) > 1
+            else np.asarray(value).tolist()
+            for name, value in self.shaping.items()
+        }
 
 
 def default_method(soundings: Soundings) -> str:
@@ -139,40 +134,39 @@ def default_method(soundings: Soundings) -> str:
     return "lci" if sum(line.located for line in find_lines(soundings)) == 1 else "sci"
 
 
-def _array(name: str, values: Any, dimensions: int, high: float, zero: bool = False) -> Any:
+def _checked(name: str, value: Any, flag: Flag) -> object:
+    match flag.kind:
+        case "choice" if not (name == "neighbours" and isinstance(value, Neighbours)):
+            return checks.choice(name, value, flag.choices)
+        case "switch":
+            if value not in (True, False):
+                raise InputError(f"{name} must be True or False, not {value!r}")
+            return bool(value)
+        case "count":
+            return checks.whole(name, value, 1, flag.most)
+        case "positive":
+            return checks.positive(name, value, flag.most)
+        case "range":
+            return checks.bounds(name, value)
+        case "list" | "weights" | "table":
+            numbers = _numbers(name, value, flag)
+            return np.array(numbers) if flag.kind == "list" else numbers
+    return value
+
+
+def _numbers(name: str, values: Any, flag: Flag) -> Floats | float:
     if np.isscalar(values):
-        return checks.number(name, values, 0, high) if zero else checks.positive(name, values, high)
+        if flag.kind == "weights":
+            return checks.number(name, values, 0, flag.most)
+        return checks.positive(name, values, flag.most)
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a list of numbers") from None
-    if array.size == 0 and name != "thicknesses":
+    if array.size == 0 and flag.kind != "list":
         raise InputError(f"{name} is empty")
-    if array.ndim > dimensions:
+    if array.ndim > (2 if flag.kind == "table" else 1):
         raise InputError(f"{name} has too many dimensions: {array.shape}")
     for extreme in (array.min(), array.max()) if array.size else ():
-        _array(name, float(extreme), 0, high, zero)
+        _numbers(name, float(extreme), flag)
     return array
-
-
-_CHECKS: dict[str, Any] = {
-    "model": lambda name, value: checks.choice(name, value, MODELS),
-    "layers": lambda name, value: checks.whole(name, value, 1, limits.MAX_LAYERS),
-    "max_depth": lambda name, value: checks.positive(name, value, limits.MAX_METRES),
-    "thicknesses": lambda name, value: np.array(_array(name, value, 1, limits.MAX_METRES)),
-    "start": lambda name, value: _array(name, value, 2, 1e10),
-    "reference": lambda name, value: _array(name, value, 2, 1e10),
-    "bounds": checks.bounds,
-    **dict.fromkeys(WEIGHTS, lambda name, value: _array(name, value, 1, _MOST_WEIGHT, zero=True)),
-    "target_rms": checks.positive,
-    "neighbours": lambda name, value: (
-        value
-        if isinstance(value, Neighbours)
-        else checks.choice(name, value, ("lines", "delaunay", "directions"))
-    ),
-    "max_distance": checks.positive,
-    "couple_at": lambda name, value: checks.choice(name, value, ("depth", "elevation")),
-    "max_iterations": lambda name, value: checks.whole(name, value, 1),
-    "max_change": checks.positive,
-    "cmd_rule": lambda name, value: checks.choice(name, value, RULES),
-}

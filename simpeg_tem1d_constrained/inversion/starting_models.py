@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.constants import mu_0
 
 from .._utils.types import Floats, Indices
+from ..kernel.diffusion import diffusion_depth
 from ..maps import log_spaced_thicknesses
+from ..parameters import Earth
 from ..simulation.from_soundings import plan_soundings
 from ..survey.soundings import Soundings
 from .settings import Settings
@@ -27,17 +28,6 @@ class Scales(NamedTuple):
     resistivity: Floats  # of the best half-space, in Ω·m
     shallow: Floats  # diffusion depth at the first gate, in m
     deep: Floats  # and at the last
-
-
-class Earth(NamedTuple):
-    """Layers under each station."""
-
-    resistivity: Floats  # (n, L) in Ω·m
-    thickness: Floats  # (n, L - 1) in m
-
-    def at(self, stations: Indices) -> "Earth":
-        """The layers of some stations."""
-        return Earth(self.resistivity[stations], self.thickness[stations])
 
 
 def half_space_scales(soundings: Soundings) -> Floats:
@@ -68,7 +58,7 @@ def half_space_scales(soundings: Soundings) -> Floats:
     # A part of the curve can also be matched on the wrong branch, decades away.
     early, late = (np.clip(part, best / 30, best * 30) for part in (early, late))
     with np.errstate(invalid="ignore", over="ignore"):
-        shallow, deep = np.sqrt(2 * np.exp([first, last]) * [early, late] / mu_0)
+        shallow, deep = diffusion_depth(np.exp([first, last]), np.array([early, late]))
         rows = np.c_[best, np.minimum(shallow, deep / 3), deep]
     return np.where(np.isfinite(first)[:, None], rows, np.nan)
 
@@ -116,13 +106,13 @@ def resampled(earth: Earth, thickness: Floats) -> Earth:
     count = len(earth.resistivity)
     thickness = np.broadcast_to(thickness, (count, thickness.shape[-1]))
     if thickness.shape[1] == 0:
-        return Earth(np.exp(np.log(earth.resistivity).mean(axis=1, keepdims=True)), thickness)
+        return Earth.of(np.exp(np.log(earth.resistivity).mean(axis=1, keepdims=True)), thickness)
     old, new = (np.log(_centres(part)) for part in (earth.thickness, thickness))
     # Moving each station's depths to a range of their own lets one call do them all.
     apart = 100.0 * np.arange(count)[:, None]
     new = np.clip(new, old[:, :1], old[:, -1:])
     values = np.interp(new + apart, (old + apart).ravel(), np.log(earth.resistivity).ravel())
-    return Earth(np.exp(values), thickness)
+    return Earth.of(np.exp(values), thickness)
 
 
 def _centres(thickness: Floats) -> Floats:
@@ -133,7 +123,7 @@ def _centres(thickness: Floats) -> Floats:
 def segmented(earth: Earth, layers: int) -> Earth:
     """The few layers that best match a smooth `earth` in log resistivity."""
     count, fine = earth.resistivity.shape
-    depth = np.pad(np.cumsum(earth.thickness, axis=1), ((0, 0), (1, 0)))
+    depth = earth.top
     if layers > _MOST_SEGMENTS:
         return resampled(earth, spread_interfaces(depth[:, 1], depth[:, -1], layers))
     # Dynamic programming: `score[:, j]` is the best cut of the first j fine layers so far.
@@ -149,4 +139,4 @@ def segmented(earth: Earth, layers: int) -> Earth:
     for layer in range(layers - 1, -1, -1):
         edges[:, layer] = cuts[layer, np.arange(count), edges[:, layer + 1]]
     means = np.diff(np.take_along_axis(sums, edges, axis=1)) / np.diff(edges)
-    return Earth(np.exp(means), np.diff(np.take_along_axis(depth, edges[:, :-1], axis=1)))
+    return Earth.of(np.exp(means), np.diff(np.take_along_axis(depth, edges[:, :-1], axis=1)))

@@ -4,11 +4,11 @@ import numpy as np
 
 from .._utils.types import Floats, Indices, Texts
 from ..errors import InputError
-from ..regularization.neighbours import Neighbours
+from ..parameters import Earth
+from ..regularization.neighbours import Neighbours, among, components
 from ..survey.soundings import Soundings
-from .batch import Task
-from .settings import COUPLED, Settings
-from .starting_models import Earth
+from .batch import Batch
+from .settings import Settings
 
 PATCH = 32  # consecutive stations, which lie close together
 _PATCHES = 6
@@ -23,7 +23,7 @@ def arrange(soundings: Soundings, settings: Settings) -> tuple[Indices, Neighbou
     count = len(soundings)
     xy = np.c_[soundings.x, soundings.y]
     alone = all(weight is not None and not np.any(weight) for weight in settings.weights.values())
-    if settings.method not in COUPLED or alone:
+    if not settings.coupled or alone:
         return np.arange(count), Neighbours([], [], count)
     order = np.arange(count)
     if np.isfinite(xy).any():
@@ -33,29 +33,29 @@ def arrange(soundings: Soundings, settings: Settings) -> tuple[Indices, Neighbou
             raise InputError(
                 f"neighbours are for {settings.neighbours.n_soundings} soundings, not {count}"
             )
-        neighbours = settings.neighbours._among(order)
+        neighbours = among(settings.neighbours, order)
     else:
         neighbours = _find(xy[order], soundings.line[order], settings)
-    compact = _bisect(np.nan_to_num(xy[order]), neighbours._components())
-    return order[compact], neighbours._among(compact)
+    compact = _bisect(np.nan_to_num(xy[order]), components(neighbours))
+    return order[compact], among(neighbours, compact)
 
 
-def sample(task: Task, scouted: Earth) -> Indices:
+def sample_patches(batch: Batch, coarse: Earth) -> Indices:
     """All the stations of a small survey, and a few patches of a large one.
 
-    The patches are spread evenly, but the one whose `scouted` models vary most is always among
+    The patches are spread evenly, but the one whose `coarse` models vary most is always among
     them, so that weights chosen there do not erase a lone anomaly.
     """
-    if len(task) <= PATCH * _PATCHES:
-        return np.arange(len(task))
-    patch = np.arange(len(task)) // PATCH
-    counted = task.gates * task.trust > 0
-    pairs = task.neighbours.pairs
+    if len(batch) <= PATCH * _PATCHES:
+        return np.arange(len(batch))
+    patch = np.arange(len(batch)) // PATCH
+    counted = batch.gates * batch.data_weight > 0
+    pairs = batch.neighbours.pairs
     pairs = pairs[counted[pairs].all(axis=1) & (patch[pairs[:, 0]] == patch[pairs[:, 1]])]
     inside = np.bincount(patch[pairs[:, 0]], minlength=patch[-1] + 1)
     with_data = np.bincount(patch, counted) > 0
     useful = np.flatnonzero((inside >= inside[with_data].max() / 3) & with_data)
-    logs = np.log(scouted.resistivity)
+    logs = np.log(coarse.resistivity)
     contrast = ((logs[pairs[:, 0]] - logs[pairs[:, 1]]) ** 2).sum(axis=1)
     roughest = useful[np.bincount(patch[pairs[:, 0]], contrast, inside.size)[useful].argmax()]
     chosen = useful[(useful.size * (np.arange(_PATCHES) + 0.5) / _PATCHES).astype(int)]
@@ -63,13 +63,8 @@ def sample(task: Task, scouted: Earth) -> Indices:
     return np.flatnonzero(np.isin(patch, chosen))
 
 
-def neighbour_rule(settings: Settings) -> str:
-    """The name of the rule by which neighbours are found."""
-    return settings.neighbours or ("delaunay" if settings.method == "sci" else "lines")
-
-
 def _find(xy: Floats, line: Texts, settings: Settings) -> Neighbours:
-    rule, reach = neighbour_rule(settings), settings.max_distance
+    rule, reach = settings.neighbour_rule, settings.max_distance
     if not np.isfinite(xy).any() and len(xy) > 1 and (rule != "lines" or reach is not None):
         raise InputError(
             f"{settings.method} needs the stations' positions here; give coordinates, or use "

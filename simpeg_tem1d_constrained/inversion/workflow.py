@@ -1,131 +1,90 @@
-"""From soundings and settings to a section."""
-
-from __future__ import annotations
+"""The course of an inversion, from soundings and settings to the fields of a result."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._utils.types import Floats, Indices
-from ..errors import InputError
+from .._utils.types import Indices
+from ..appraisal.depth_of_investigation import depth_of_investigation
+from ..errors import InputError, Notice
+from ..simulation.forward import predict
 from ..survey.soundings import Soundings
-from . import smooth
+from . import diagnostics
 from .assembly import Weights
-from .batch import Task
-from .diagnostics import appraise, judge, outliers, predict
+from .batch import Batch, make_batch
+from .error_bars import error_bars
 from .known_values import Known
 from .layered import fit_layered
-from .settings import COUPLED, Settings
-from .stages import Outcome, Runner
-from .starting_models import Scales, half_space_scales, smooth_thicknesses
-from .station_order import arrange, neighbour_rule
-
-if TYPE_CHECKING:
-    pass
+from .settings import Settings
+from .smooth import fit_smooth
+from .stages import Outcome, Stages
+from .starting_models import Scales, half_space_scales
+from .station_order import arrange
 
 
-_BOUNDS = (0.1, 1e4)  # Ω·m, unless the data or the other options lie near or beyond them
-
-
-def invert_section(
-    soundings: Soundings, settings: Settings, known: list[Known], runner: Runner
-) -> dict[str, Any]:
-    """Run the method that `settings` name."""
+def run_inversion(
+    soundings: Soundings, settings: Settings, known: list[Known], stages: Stages
+) -> tuple[dict[str, Any], list[Notice]]:
+    """Run the method that `settings` name; return a result's fields, and what to warn of."""
     began = time.perf_counter()
-    order, task = _prepare(soundings, settings, known, runner)
-    weights = Weights()
-    if settings.layered:
-        task, outcome, weights = fit_layered(task, runner)
-    else:
-        thickness = smooth_thicknesses(task.scales, settings)
-        if len(task.neighbours.pairs):
-            task, outcome, weights = smooth.fit_together(task, thickness, runner)
-        else:
-            outcome = smooth.fit_alone(task, thickness, runner)
-        if settings.model == "sharp":
-            outcome = smooth.sharpen(task, outcome, weights, runner)
+    order, batch = _prepare(soundings, settings, known, stages)
+    batch, outcome, weights = (fit_layered if settings.layered else fit_smooth)(batch, stages)
 
-    tables, exact = appraise(task, outcome, weights, runner)
-    verdict = judge(task, outcome, tables["doi"])
+    doi = stages.by_chunks(
+        "Depth of investigation", depth_of_investigation, batch.soundings, outcome.earth
+    )
+    stages.report("Uncertainty")
+    errors, exact = error_bars(batch, outcome, weights)
+    verdict = diagnostics.judge(batch, outcome, doi)
     back = np.argsort(order)
-    tables |= {"flag": verdict.flag, **outcome.earth._asdict()}
-    tables = {name: table[back] for name, table in tables.items()}
-    predicted = runner.by_chunks(
-        "Predicting every gate", predict, soundings, tables["resistivity"], tables["thickness"]
+    earth = outcome.earth.at(back)
+    predicted = stages.by_chunks("Predicting every gate", predict, soundings, earth)
+    notices = verdict.notices + (
+        diagnostics.outliers(soundings, predicted) if settings.robust else []
     )
     return dict(
         soundings=soundings,
+        **{parameter.name: table for parameter, table in earth.items()},
+        **{name: table[back] for name, table in errors.items()},
+        doi=doi[back],
+        flag=verdict.labels[back],
         predicted=predicted,
-        neighbours=order[task.neighbours.pairs],
+        neighbours=order[batch.neighbours.pairs],
         method=settings.method,
-        settings=_as_used(task, outcome, weights)
+        settings=_as_used(batch, outcome, weights)
         | {"uncertainty": "exact" if exact else "sampled"},
         converged=verdict.converged,
         iterations=len(outcome.history) - 1,
         seconds=time.perf_counter() - began,
         history=dict(zip(("rms", "beta", "phi_m"), outcome.history.T.copy(), strict=True)),
-        warnings=(*verdict.warnings, *(outliers(soundings, predicted) if settings.robust else ())),
-        **tables,
-    )
+        warnings=tuple(map(str, notices)),
+    ), notices
 
 
 def _prepare(
-    soundings: Soundings, settings: Settings, known: list[Known], runner: Runner
-) -> tuple[Indices, Task]:
+    soundings: Soundings, settings: Settings, known: list[Known], stages: Stages
+) -> tuple[Indices, Batch]:
     soundings.to_data()  # refuses data that cannot be fitted
     order, neighbours = arrange(soundings, settings)
-    ordered, number = soundings[order], np.argsort(order)
+    ordered = soundings[order]
     if settings.couple_at == "elevation" and np.isnan(ordered.elevation[neighbours.pairs]).any():
         raise InputError("coupling at equal elevation needs the elevation of every station")
-    table = runner.by_chunks("Fitting half-spaces", half_space_scales, ordered)
+    table = stages.by_chunks("Fitting half-spaces", half_space_scales, ordered)
     scales = Scales(*np.where(np.isnan(table), np.nanmedian(table, axis=0), table).T)
-    start, reference = (_by_station(name, settings, order) for name in ("start", "reference"))
-    return order, Task(
-        soundings=ordered,
-        settings=settings,
-        neighbours=neighbours,
-        scales=scales,
-        bounds=_bounds(settings, scales, known),
-        trust=np.ones(len(soundings)),
-        known=[item._replace(station=int(number[item.station])) for item in known],
-        start=start,
-        reference=reference,
-        workers=runner.workers,
-    )
+    return order, make_batch(ordered, order, neighbours, scales, settings, known, stages.workers)
 
 
-def _by_station(name: str, settings: Settings, order: Indices) -> Floats | None:
-    if getattr(settings, name) is None:
-        return None
-    table = np.atleast_2d(getattr(settings, name))
-    if len(table) not in (1, order.size):
-        raise InputError(f"{name} has {len(table)} rows, but there are {order.size} stations")
-    return np.broadcast_to(table, (order.size, table.shape[1]))[order]
-
-
-def _bounds(settings: Settings, scales: Scales, known: list[Known]) -> tuple[float, float]:
-    values = [item.value for item in known if item.parameter == "resistivity"]
-    if settings.bounds is not None:
-        if values and (min(values) < settings.bounds[0] or max(values) > settings.bounds[1]):
-            raise InputError("a prior's resistivity lies outside the bounds")
-        return settings.bounds
-    usual = np.quantile(scales.resistivity, [0.1, 0.9]) * [0.2, 5]
-    given = [np.ravel(table) for table in (settings.start, settings.reference) if table is not None]
-    wanted = np.log10(np.concatenate([_BOUNDS, usual, values, *given]))
-    return 10.0 ** np.floor(wanted.min()), 10.0 ** np.ceil(wanted.max())
-
-
-def _as_used(task: Task, outcome: Outcome, weights: Weights) -> dict[str, Any]:
+def _as_used(batch: Batch, outcome: Outcome, weights: Weights) -> dict[str, Any]:
     """The settings, with what was chosen from the data filled in and listed."""
-    settings, earth = task.settings, outcome.earth
-    found: dict[str, Any] = {
+    settings, earth = batch.settings, outcome.earth
+    found: dict[str, object] = {
         "layers": earth.resistivity.shape[1],
-        "bounds": list(map(float, task.bounds)),
+        "bounds": list(map(float, batch.bounds)),
     }
     if not settings.layered:
         found["max_depth"] = float(f"{earth.thickness[0].sum():.12g}")
-    if len(task.neighbours.pairs):
+    if batch.coupled:
         for name in Weights._fields if settings.layered else ("lateral",):
             found[f"{name}_weight"] = np.asarray(getattr(weights, name)).tolist()
     used = settings.as_json()
@@ -133,11 +92,11 @@ def _as_used(task: Task, outcome: Outcome, weights: Weights) -> dict[str, Any]:
     used |= {name: found[name] for name in chosen if name in found}
     if settings.lateral_weight is not None and "thickness_weight" in chosen:
         chosen.remove("thickness_weight")
-    if settings.method in COUPLED:
-        used["neighbours"] = used["neighbours"] or neighbour_rule(settings)
+    if settings.coupled:
+        used["neighbours"] = used["neighbours"] or settings.neighbour_rule
         used["couple_at"] = used["couple_at"] or "depth"
     return used | {
-        "priors": len(task.known),
-        "error_floor": task.soundings.error_floor,
+        "priors": len(batch.known),
+        "error_floor": batch.soundings.error_floor,
         "chosen_from_data": chosen,
     }

@@ -1,12 +1,18 @@
 """Symmetric matrices of one dense block per sounding, plus sparse couplings between them."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..kernel.compiling import compiled, compiled_sums, run_in_spans
+from .conjugate_gradients import Preconditioner
+
+T = TypeVar("T")
 
 _SHIFT = 2
 BRANCHING = 2**_SHIFT  # blocks of one level that make a block of the next
@@ -20,6 +26,7 @@ class Blocks:
         self.array = array
         self.count, self.size = array.shape[:2]
 
+    @cached_property
     def diagonal(self) -> Floats:
         """The diagonal, as a flat vector."""
         return np.einsum("nii->ni", self.array).flatten()
@@ -30,11 +37,15 @@ class Blocks:
         _over_blocks(_multiply, self.array, vector.reshape(out.shape), out)
         return out.ravel()
 
-    def map_runs(self, function: Any, runs: list[slice], *columns: Any) -> list[Any]:
+    def map_runs(
+        self, function: Callable[..., T], runs: list[slice], *columns: Iterable[object]
+    ) -> list[T]:
         """Call `function` with the array of each run of blocks, and its item of each column."""
         return list(map(function, (self.array[run] for run in runs), *columns))
 
-    def preconditioner(self, penalty: Any, extra: Floats, coupled: bool) -> "Multilevel":
+    def preconditioner(
+        self, penalty: sparse.csr_matrix, extra: Floats, coupled: bool
+    ) -> Preconditioner:
         """An approximate inverse of these blocks plus CSR `penalty` plus ``diag(extra)``.
 
         It is exact when `penalty` does not couple blocks.
@@ -52,7 +63,12 @@ class Multilevel:
     """
 
     def __init__(
-        self, blocks: Floats, penalty: Any, extra: Floats, coupled: bool, levels: int | None = None
+        self,
+        blocks: Floats,
+        penalty: sparse.csr_matrix,
+        extra: Floats,
+        coupled: bool,
+        levels: int | None = None,
     ) -> None:
         counts = [len(blocks)]
         while coupled and (len(counts) < levels if levels else counts[-1] > 1):
@@ -79,12 +95,12 @@ class Multilevel:
         return work.ravel()[: vector.size]
 
 
-def _over_blocks(function: Any, blocks: Floats, *arguments: Any) -> None:
+def _over_blocks(function: Callable[..., None], blocks: Floats, *arguments: object) -> None:
     run_in_spans(function, len(blocks), 1 + _GRAIN // blocks[0].size, blocks, *arguments)
 
 
 @compiled_sums
-def _multiply(first: int, last: int, blocks: Any, vectors: Any, out: Any) -> None:
+def _multiply(first: int, last: int, blocks: Floats, vectors: Floats, out: Floats) -> None:
     for block in range(first, last):
         for i in range(blocks.shape[1]):
             total = 0.0
@@ -94,7 +110,7 @@ def _multiply(first: int, last: int, blocks: Any, vectors: Any, out: Any) -> Non
 
 
 @compiled
-def _pack(first: int, last: int, blocks: Any, extra: Any, packed: Any) -> None:
+def _pack(first: int, last: int, blocks: Floats, extra: Floats, packed: Floats) -> None:
     for block in range(first, last):
         place = 0
         for i in range(blocks.shape[1]):
@@ -105,7 +121,9 @@ def _pack(first: int, last: int, blocks: Any, extra: Any, packed: Any) -> None:
 
 
 @compiled
-def _add_penalty(packed: Any, size: int, starts: Any, indptr: Any, indices: Any, data: Any) -> None:
+def _add_penalty(
+    packed: Floats, size: int, starts: Indices, indptr: Indices, indices: Indices, data: Floats
+) -> None:
     """Add each entry to the first level at which its row and column share a block."""
     for row in range(indptr.size - 1):
         own, i = divmod(row, size)
@@ -120,7 +138,7 @@ def _add_penalty(packed: Any, size: int, starts: Any, indptr: Any, indices: Any,
 
 
 @compiled
-def _sum_upwards(rows: Any, starts: Any) -> None:
+def _sum_upwards(rows: Floats, starts: Indices) -> None:
     for level in range(starts.size - 2):
         for child in range(starts[level], starts[level + 1]):
             parent = starts[level + 1] + ((child - starts[level]) >> _SHIFT)
@@ -129,7 +147,7 @@ def _sum_upwards(rows: Any, starts: Any) -> None:
 
 
 @compiled
-def _spread_downwards(rows: Any, starts: Any) -> None:
+def _spread_downwards(rows: Floats, starts: Indices) -> None:
     for level in range(starts.size - 3, -1, -1):
         for child in range(starts[level], starts[level + 1]):
             parent = starts[level + 1] + ((child - starts[level]) >> _SHIFT)
@@ -138,7 +156,7 @@ def _spread_downwards(rows: Any, starts: Any) -> None:
 
 
 @compiled_sums
-def _invert_cholesky(first: int, last: int, packed: Any, size: int) -> None:
+def _invert_cholesky(first: int, last: int, packed: Floats, size: int) -> None:
     """Replace each block by the inverse of its factor; a direction left free gets a zero row."""
     factor, inverse = np.zeros((size, size)), np.zeros((size, size))
     for block in range(first, last):
@@ -162,7 +180,7 @@ def _invert_cholesky(first: int, last: int, packed: Any, size: int) -> None:
 
 
 @compiled_sums
-def _apply_inverse(first: int, last: int, packed: Any, vectors: Any) -> None:
+def _apply_inverse(first: int, last: int, packed: Floats, vectors: Floats) -> None:
     """Multiply by ``M' M`` in one pass over the rows of M, none of which waits for another."""
     size = vectors.shape[1]
     out = np.empty(size)

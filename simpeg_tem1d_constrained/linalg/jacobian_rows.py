@@ -3,16 +3,22 @@
 `order` lists the data sounding by sounding, and `starts` gives where each sounding begins in it.
 """
 
-from typing import Any
-
 import numpy as np
 
+from .._utils.types import Floats, Indices
 from ..kernel.compiling import compiled_sums
 
 
 @compiled_sums
 def column_sums(
-    first: int, last: int, order: Any, starts: Any, rows: Any, weights: Any, squared: bool, out: Any
+    first: int,
+    last: int,
+    order: Indices,
+    starts: Indices,
+    rows: Floats,
+    weights: Floats,
+    squared: bool,
+    out: Floats,
 ) -> None:
     """Add up each sounding's weighted rows, or their squares."""
     for sounding in range(first, last):
@@ -27,13 +33,13 @@ def column_sums(
 def gram(
     first: int,
     last: int,
-    order: Any,
-    starts: Any,
-    rows: Any,
-    weights: Any,
-    scale: Any,
-    columns: Any,
-    out: Any,
+    order: Indices,
+    starts: Indices,
+    rows: Floats,
+    weights: Floats,
+    scale: Floats,
+    columns: Indices,
+    out: Floats,
 ) -> None:
     """Each sounding's ``J' diag(weights) J``, with column q of `rows` scaled into `columns[q]`."""
     size = out.shape[1]

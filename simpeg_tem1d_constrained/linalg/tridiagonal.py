@@ -4,9 +4,8 @@ Soundings are renumbered so that couplings join only nearby numbers, and then cu
 The matrix is block tridiagonal over those, and the work grows with the cube of a slab's size.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
@@ -19,7 +18,7 @@ _ROWS_AT_ONCE = 200_000
 class Slabs:
     """The slabs of soundings with `size` parameters each, which sparse `joined` couples."""
 
-    def __init__(self, joined: Any, size: int) -> None:
+    def __init__(self, joined: sparse.csr_matrix, size: int) -> None:
         self._size, count = size, joined.shape[0]
         self._place = np.argsort(csgraph.reverse_cuthill_mckee(joined, symmetric_mode=True))
         pairs = joined.tocoo()
@@ -34,7 +33,7 @@ class Slabs:
         """Rough number of operations in an inverse."""
         return 7.0 * self._count * self._width**3
 
-    def arrange(self, matrix: Any, blocks: Floats | None = None) -> Floats:
+    def arrange(self, matrix: sparse.csr_matrix, blocks: Floats | None = None) -> Floats:
         """Slabs on the diagonal, and those beside them, of CSR `matrix` plus diagonal `blocks`."""
         slabs = np.zeros((2, self._count, self._width, self._width))
         for first in range(0, matrix.shape[0], _ROWS_AT_ONCE):
@@ -54,7 +53,7 @@ class Slabs:
         shape = (self._count, self._members, self._size, self._members, self._size)
         return np.einsum("smimj->smij", diagonal.reshape(shape))
 
-    def eliminate(self, slabs: Floats, extra: Any) -> float:
+    def eliminate(self, slabs: Floats, extra: Floats | float) -> float:
         """Factorise `slabs` plus ``diag(extra)`` in place, and return the log determinant."""
         diagonal, beside = slabs
         np.einsum("sii->si", diagonal)[:] += self._padded(extra, 1.0)
@@ -87,7 +86,7 @@ class Slabs:
             diagonal[slab] = later
         return self._own(diagonal)[np.divmod(self._place, self._members)]
 
-    def _padded(self, values: Any, fill: float) -> Floats:
+    def _padded(self, values: Floats | float, fill: float) -> Floats:
         padded = np.full(self._count * self._width, fill)
         padded[self._index] = values
         return padded.reshape(self._count, self._width)

@@ -1,21 +1,25 @@
 """The data misfit of an inverse problem: its residuals, gradient and Gauss-Newton Hessian."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from simpeg.data_misfit import L2DataMisfit
-from simpeg.objective_function import ComboObjectiveFunction
+from simpeg.objective_function import BaseObjectiveFunction, ComboObjectiveFunction
+from simpeg.simulation import BaseSimulation
 
 from .._utils.types import Floats
 from ..errors import UnsupportedError
+from ..linalg.conjugate_gradients import Gram, Preconditioner
 from ..simulation.stitched import Simulation1DStitched
-from .robust_misfit import RobustDataMisfit, trimmed_squares
+from .robust_misfit import RobustDataMisfit, cauchy_losses, cauchy_weights, trimmed_squares
 
 
-def leaves(objective: Any, multiplier: float = 1.0) -> Iterator[tuple[float, Any]]:
+def leaves(
+    objective: BaseObjectiveFunction | None, multiplier: float = 1.0
+) -> Iterator[tuple[float, BaseObjectiveFunction]]:
     """The terms of a nested sum that count, each with its overall multiplier."""
     if isinstance(objective, ComboObjectiveFunction):
         for factor, term in zip(objective.multipliers, objective.objfcts, strict=True):
@@ -44,9 +48,9 @@ class DataTerm:
         The block of each datum.
     """
 
-    def __init__(self, dmisfit: Any, model: Floats) -> None:
+    def __init__(self, dmisfit: BaseObjectiveFunction, model: Floats) -> None:
         self._dmisfit = dmisfit
-        self._linear_at: tuple[Any, ...] = ()
+        self._last: tuple[tuple[Floats, ...], tuple[Floats, Gram]] | None = None
         misfits = [misfit for _, misfit in leaves(dmisfit)]
         for misfit in misfits:
             if type(misfit).__call__ not in (L2DataMisfit.__call__, RobustDataMisfit.__call__):
@@ -60,11 +64,13 @@ class DataTerm:
             len(misfits) == 1
             and isinstance(simulation, Simulation1DStitched)
             and weights.count_nonzero() == np.count_nonzero(weights.diagonal())
-            and simulation._separates(model)
+            and simulation.linearize(model).separates
         )
         self.count = simulation.n_soundings if self._by_sounding else 1
         total = sum(misfit.W.shape[0] for misfit in misfits)
-        self.block = simulation._engine.sounding if self._by_sounding else np.zeros(total, int)
+        self.block = np.zeros(total, int)
+        if self._by_sounding:
+            self.block = simulation.linearize(model).engine.sounding
 
     @property
     def weights(self) -> Floats:
@@ -77,10 +83,12 @@ class DataTerm:
         for multiplier, misfit in leaves(self._dmisfit):
             simulation = misfit.simulation
             eager = with_jacobian and self._by_sounding
-            predicted = simulation._linearise(model) if eager else simulation.dpred(model)
+            predicted = simulation.linearize(model).data if eager else simulation.dpred(model)
             residual = misfit.W @ (predicted - misfit.data.dobs)
             losses = (
-                misfit._losses(residual) if isinstance(misfit, RobustDataMisfit) else residual**2
+                cauchy_losses(residual, misfit.threshold)
+                if isinstance(misfit, RobustDataMisfit)
+                else residual**2
             )
             parts.append((predicted, np.sqrt(multiplier) * residual, multiplier * losses))
         predicted, residual, losses = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -88,40 +96,38 @@ class DataTerm:
             losses = np.where(np.isfinite(losses), losses, np.inf)
         elif not np.isfinite(residual).all():
             raise UnsupportedError("the data hold NaN; leave missing gates out of the survey")
-        total: Any = np.bincount(self.block, losses, self.count)
+        total = np.bincount(self.block, losses, self.count).astype(float, copy=False)
         squares = trimmed_squares(residual, self.block, total) if self._robust else total
         return Fit(predicted, residual, total, squares)
 
-    def derivatives(self, model: Floats, fit: Fit) -> tuple[Floats, Any]:
-        """The gradient, and the Hessian with the methods of `kernel.blocks.Blocks`."""
-        state = (model, fit.residual, fit.misfit)
-        if self._linear_at and all(map(np.array_equal, state, self._linear_at)):
-            return self._linear_at[-1]
-        self._linear_at = ()  # frees the blocks before new ones are made
+    def derivatives(self, model: Floats, fit: Fit) -> tuple[Floats, Gram]:
+        """The gradient and the Gauss-Newton Hessian."""
+        if self._last and all(
+            map(np.array_equal, (model, fit.residual, fit.misfit), self._last[0])
+        ):
+            return self._last[1]
+        self._last = None  # frees the blocks before new ones are made
         gradient, hessian, first = np.zeros(model.size), 0, 0
         for multiplier, misfit in leaves(self._dmisfit):
             simulation, weights = misfit.simulation, misfit.W
             residual = fit.residual[first : first + weights.shape[0]] / np.sqrt(multiplier)
             first += residual.size
-            robust = isinstance(misfit, RobustDataMisfit)
-            shares = (
-                2 * multiplier * (misfit._shares(residual) if robust else np.ones(residual.size))
-            )
+            shares = 2 * multiplier * _loss_weights(misfit, residual)
             if self._by_sounding:
                 gradient += simulation.Jtvec(model, weights.T @ (shares * residual))
-                hessian = simulation._gram(model, shares * weights.diagonal() ** 2)
+                hessian = simulation.linearize(model).gram(shares * weights.diagonal() ** 2)
             else:
                 rows = sparse.csr_matrix(weights @ _jacobian(simulation, model))
                 gradient += rows.T @ (shares * residual)
                 hessian = hessian + rows.T @ sparse.diags(shares) @ rows
-        derivatives = gradient, hessian if self._by_sounding else _Assembled(hessian)
-        self._linear_at = (model.copy(), fit.residual, fit.misfit, derivatives)
-        return derivatives
+        gram = cast(Gram, hessian if self._by_sounding else _Assembled(hessian))
+        self._last = (model.copy(), fit.residual, fit.misfit), (gradient, gram)
+        return gradient, gram
 
     def noise(self, model: Floats, fit: Fit, random: np.random.Generator) -> Floats:
         """A random vector whose covariance is half the Hessian, for a single misfit."""
         ((multiplier, misfit),) = leaves(self._dmisfit)
-        shares = multiplier * (misfit._shares(fit.residual) if self._robust else 1.0)
+        shares = multiplier * _loss_weights(misfit, fit.residual)
         draws = np.sqrt(shares) * random.standard_normal(fit.residual.size)
         return misfit.simulation.Jtvec(model, misfit.W.T @ draws)
 
@@ -129,19 +135,29 @@ class DataTerm:
 class _Assembled:
     """A Hessian without block structure, which is solved directly."""
 
-    def __init__(self, matrix: Any) -> None:
-        self.times, self.diagonal, self._matrix = matrix.dot, matrix.diagonal, matrix
+    def __init__(self, matrix: sparse.csr_matrix) -> None:
+        self.times, self.diagonal, self._matrix = matrix.dot, matrix.diagonal(), matrix
 
-    def preconditioner(self, penalty: Any, extra: Floats, coupled: bool) -> Any:
+    def preconditioner(
+        self, penalty: sparse.csr_matrix, extra: Floats, coupled: bool
+    ) -> Preconditioner:
         total = self._matrix + penalty + sparse.diags(extra)
         return splu(total.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
-def _jacobian(simulation: Any, model: Floats) -> Any:
+def _loss_weights(misfit: L2DataMisfit, residual: Floats) -> Floats:
+    robust = isinstance(misfit, RobustDataMisfit)
+    return cauchy_weights(residual, misfit.threshold) if robust else np.ones(residual.size)
+
+
+def _jacobian(simulation: BaseSimulation, model: Floats) -> sparse.spmatrix | Floats:
     if hasattr(simulation, "getJ"):
         return simulation.getJ(model)
-    if isinstance(getattr(simulation, "simulations", None), list) and not any(
-        kind in type(simulation).__name__ for kind in ("Sum", "Repeated", "Dask", "Multiprocessing")
+    from simpeg.meta import MetaSimulation, RepeatedSimulation  # it imports dask
+
+    # The other kinds of MetaSimulation add, repeat or send away their parts.
+    if type(simulation).Jvec is MetaSimulation.Jvec and not isinstance(
+        simulation, RepeatedSimulation
     ):
         parts = zip(simulation.simulations, simulation.mappings, strict=True)
         return sparse.vstack(

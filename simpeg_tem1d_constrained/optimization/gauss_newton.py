@@ -1,35 +1,17 @@
 """A SimPEG optimizer that solves the sparse normal equations."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from simpeg.objective_function import ComboObjectiveFunction
+from numpy.typing import ArrayLike
+from simpeg.objective_function import BaseObjectiveFunction, ComboObjectiveFunction
 from simpeg.optimization import Bounded, Minimize
 
 from .._utils import checks
-from .._utils.types import Floats, Mask
+from .._utils.types import Floats
 from ..errors import InputError, UnsupportedError
-from .split_problem import Linear, Point, SplitProblem, StepLimit
-
-
-class Move(NamedTuple):
-    """What the last iteration did."""
-
-    before: Point
-    after: Point
-    beta: Floats
-    length: Floats  # per group, as a share of the full step; zero if it did not move
-    held_back: Mask  # per group: the step limit, not the data, kept the gain small
-    # Per block, for the full step:
-    promised: Floats  # fall of the objective, by the linearisation
-    surprise: Floats  # how far the misfit came out above its linearisation
-    squared_size: Floats
-
-    @property
-    def gain(self) -> Floats:
-        """The share by which each group's objective fell."""
-        before, after = self.before.objective(self.beta), self.after.objective(self.beta)
-        return (before - after) / np.maximum(before, 1e-300)
+from .split_problem import Linear, Move, Point, SplitProblem, StepLimit
 
 
 class SparseGaussNewton(Bounded, Minimize):
@@ -64,10 +46,10 @@ class SparseGaussNewton(Bounded, Minimize):
     def __init__(
         self,
         *,
-        lower: Any = None,
-        upper: Any = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         step_limit: StepLimit = 2.0,
-        priors: Any = None,
+        priors: BaseObjectiveFunction | list[BaseObjectiveFunction] | None = None,
         cg_rtol: float = 1e-3,
         verbose: bool = True,
         **kwargs: Any,
@@ -84,12 +66,11 @@ class SparseGaussNewton(Bounded, Minimize):
         self.step_limit, self.priors, self.verbose = step_limit, priors, verbose
         self.cg_rtol = checks.positive("cg_rtol", cg_rtol, 1)
         self._problem: SplitProblem | None = None
-        self._move: Move
         self._linear: Linear | None
-        self._confine: Any = np.asarray
 
-    def _split(self) -> SplitProblem:
-        """The problem of this run, which directives may ask for before it starts."""
+    @property
+    def split_problem(self) -> SplitProblem:
+        """The running problem by independent groups of soundings, for directives."""
         if self.parent is None:
             raise UnsupportedError("SparseGaussNewton runs inside a BaseInvProblem")
         if self._problem is None:
@@ -106,20 +87,21 @@ class SparseGaussNewton(Bounded, Minimize):
                 step_limit=self.step_limit,
                 rtol=self.cg_rtol,
             )
-            self._problem.confine = self._confine
         return self._problem
 
-    def minimize(self, evalFunction: Any, x0: Floats) -> Floats:
+    def minimize(self, evalFunction: Callable[..., object], x0: Floats) -> Floats:
         """Run SimPEG's loop from `x0`, and return the last model."""
         # The inverse problem's own function knows one beta only, and collects garbage each time.
-        self._split()
+        self._problem = self.split_problem
         try:
             return super().minimize(self._evaluate, x0)
         finally:
             self._problem = self._linear = None
 
-    def _evaluate(self, model: Floats, return_g: bool = True, return_H: bool = True) -> Any:
-        problem, self._linear = self._split(), None
+    def _evaluate(
+        self, model: Floats, return_g: bool = True, return_H: bool = True
+    ) -> float | tuple[float, Floats, None]:
+        problem, self._linear = self.split_problem, None
         point = problem.evaluate(model, with_jacobian=True)
         value = self._publish(point)
         if not return_g:
@@ -133,16 +115,16 @@ class SparseGaussNewton(Bounded, Minimize):
         parent.model, parent.dpred = point.model, point.fit.predicted
         parent.phi_d, parent.phi_d_last = float(point.misfit.sum()), parent.phi_d
         parent.phi_m, parent.phi_m_last = float(point.roughness.sum()), parent.phi_m
-        return float(point.objective(self._split().beta).sum())
+        return float(point.objective(self.split_problem.beta).sum())
 
     def findSearchDirection(self) -> Floats:
         """Return the Gauss-Newton step."""
         assert self._linear is not None
-        return self._split().step(self._linear, self._split().beta)
+        return self.split_problem.step(self._linear, self.split_problem.beta)
 
     def modifySearchDirection(self, p: Floats) -> tuple[Floats, bool]:
         """Shorten the step of each group until its objective falls; otherwise it stays put."""
-        problem, linear = self._split(), self._linear
+        problem, linear = self.split_problem, self._linear
         assert linear is not None
         before, beta = linear.point, problem.beta
         objective, length = before.objective(beta), problem.active.astype(float)
@@ -160,7 +142,7 @@ class SparseGaussNewton(Bounded, Minimize):
             length[failed] *= (self.LSshorten * again)[failed]
         wanted, allowed = (-problem.by_group(self.g * s) for s in (p, problem.limited(self.xc, p)))
         held_back = (length == 1) & (allowed < wanted / 2)
-        self._move = Move(before, after, beta, length, held_back, *outcome)
+        problem.last_move = Move(before, after, beta, length, held_back, *outcome)
         self._LS_ft, self._linear = self._publish(after), None
         return model, True
 
@@ -169,8 +151,8 @@ class SparseGaussNewton(Bounded, Minimize):
             return values.reshape(after.fit.misfit.size, -1).sum(axis=1)
 
         expected = per_block(change * (linear.data_gradient + linear.gram.times(change) / 2))
-        surprise = after.fit.misfit - linear.point.fit.misfit - expected
-        return np.abs(per_block(self.g * change)) / 2, surprise, per_block(change**2)
+        excess = after.fit.misfit - linear.point.fit.misfit - expected
+        return np.abs(per_block(self.g * change)) / 2, excess, per_block(change**2)
 
     def printInit(self, inLS: bool = False) -> None:
         """Print the head of the table, if `verbose`."""

@@ -1,25 +1,27 @@
 """A sum of regularization terms, split by soundings."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
+from simpeg.objective_function import BaseObjectiveFunction
 from simpeg.regularization import BaseRegularization
 from simpeg.utils import Identity
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..errors import UnsupportedError
-from ..regularization.base import Rows
+from ..regularization.base import Rows, gauss_newton_hessian, hessian_version
 from .data_term import leaves
 
 
 class ModelTerm:
     """The values, gradient and Hessian of `objective`, for a model of `count` equal blocks."""
 
-    def __init__(self, objective: Any, model: Floats, count: int) -> None:
+    def __init__(self, objective: BaseObjectiveFunction | None, model: Floats, count: int) -> None:
         self.objective, self._count, self._size = objective, count, model.size // count
-        self._owners: dict[int, Any] = {}
-        self._sum: tuple[list[tuple[float, Any]], Any] = ([], sparse.csr_matrix((model.size,) * 2))
+        self._owners: dict[int, Indices] = {}
+        self._sum: tuple[list[tuple[float, object]], sparse.csr_matrix] = (
+            [],
+            sparse.csr_matrix((model.size,) * 2),
+        )
 
     @property
     def separable(self) -> bool:
@@ -53,8 +55,8 @@ class ModelTerm:
         terms = list(leaves(self.objective))
         # Our terms are spared a copy of their own, which in a large survey costs much memory.
         ours = [type(term).deriv2 is Rows.deriv2 for _, term in terms]
-        parts = [
-            (factor, term._hessian_version(model) if own else term.deriv2(model))
+        parts: list[tuple[float, sparse.csr_matrix]] = [
+            (factor, hessian_version(term, model) if own else term.deriv2(model))
             for (factor, term), own in zip(terms, ours, strict=True)
         ]
         known = self._sum[0]
@@ -64,7 +66,7 @@ class ModelTerm:
             total = sparse.csr_matrix((model.size,) * 2)
             self._sum = ([], total)
             for (factor, part), (_, term), own in zip(parts, terms, ours, strict=True):
-                matrix = term._hessian(model) if own else part
+                matrix = gauss_newton_hessian(term, model) if own else part
                 if not (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)):
                     raise UnsupportedError("each regularization's deriv2(m) must return a matrix")
                 total = total + sparse.csr_matrix(matrix if factor == 1 else factor * matrix)
@@ -89,7 +91,7 @@ class ModelTerm:
         return joined
 
 
-def _rows_deriv(term: Any, model: Floats) -> sparse.csr_matrix:
+def _rows_deriv(term: BaseRegularization, model: Floats) -> sparse.csr_matrix:
     slopes = term.f_m_deriv(model)
     return sparse.csr_matrix(
         sparse.identity(model.size) if isinstance(slopes, Identity) else slopes

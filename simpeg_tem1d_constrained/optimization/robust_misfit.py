@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from simpeg.data import Data
 from simpeg.data_misfit import L2DataMisfit
+from simpeg.simulation import BaseSimulation
 
 from .._utils.types import Floats, Indices
 from ..errors import InputError
@@ -33,34 +35,44 @@ class RobustDataMisfit(L2DataMisfit):
     """
 
     def __init__(
-        self, data: Any, simulation: Any, *, threshold: ArrayLike = THRESHOLD, **kwargs: Any
+        self,
+        data: Data,
+        simulation: BaseSimulation,
+        *,
+        threshold: ArrayLike = THRESHOLD,
+        **kwargs: Any,
     ) -> None:
         super().__init__(data=data, simulation=simulation, **kwargs)
         self.threshold = np.asarray(threshold, dtype=float)
         if not np.all(self.threshold > 0):
             raise InputError("threshold must be above zero")
 
-    def _losses(self, residual: Floats) -> Floats:
-        return self.threshold**2 * np.log1p((residual / self.threshold) ** 2)
-
-    def _shares(self, residual: Floats) -> Floats:
-        """Each gate's weight, relative to least squares."""
-        return 1 / (1 + (residual / self.threshold) ** 2)
-
-    def __call__(self, m: Floats, f: Any = None) -> float:
+    def __call__(self, m: Floats, f: object = None) -> float:
         """Return the misfit of model `m`."""
-        return float(self._losses(self.W @ self.residual(m, f=f)).sum())
+        return float(cauchy_losses(self.W @ self.residual(m, f=f), self.threshold).sum())
 
-    def deriv(self, m: Floats, f: Any = None) -> Floats:
+    def deriv(self, m: Floats, f: object = None) -> Floats:
         """Return the gradient."""
         residual = self.W @ self.residual(m, f=f)
-        return 2 * self.simulation.Jtvec(m, self.W.T @ (self._shares(residual) * residual), f=f)
+        return 2 * self.simulation.Jtvec(
+            m, self.W.T @ (cauchy_weights(residual, self.threshold) * residual), f=f
+        )
 
-    def deriv2(self, m: Floats, v: Floats, f: Any = None) -> Floats:
+    def deriv2(self, m: Floats, v: Floats, f: object = None) -> Floats:
         """Return the reweighted Gauss-Newton Hessian times `v`."""
-        shares = self._shares(self.W @ self.residual(m, f=f))
+        shares = cauchy_weights(self.W @ self.residual(m, f=f), self.threshold)
         change = self.W @ self.simulation.Jvec(m, v, f=f)
         return 2 * self.simulation.Jtvec(m, self.W.T @ (shares * change), f=f)
+
+
+def cauchy_losses(residual: Floats, threshold: Floats | float) -> Floats:
+    """Each gate's part of Cauchy's misfit."""
+    return threshold**2 * np.log1p((residual / threshold) ** 2)
+
+
+def cauchy_weights(residual: Floats, threshold: Floats | float) -> Floats:
+    """Each gate's weight in Cauchy's misfit, relative to least squares."""
+    return 1 / (1 + (residual / threshold) ** 2)
 
 
 def trimmed_squares(residual: Floats, sounding: Indices, losses: Floats) -> Floats:

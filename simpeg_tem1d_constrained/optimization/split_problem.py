@@ -1,17 +1,21 @@
 """An inverse problem seen as independent groups of soundings."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
+from simpeg.inverse_problem import BaseInvProblem
+from simpeg.objective_function import BaseObjectiveFunction
 
-from .._utils.types import Floats
-from ..linalg.conjugate_gradients import NormalMatrix
+from .._utils.types import Floats, Mask
+from ..linalg.conjugate_gradients import Gram, NormalMatrix
 from .data_term import DataTerm, Fit
 from .model_term import ModelTerm
 
+Scalar = TypeVar("Scalar", bound=np.generic)
 StepLimit = float | Callable[[Floats], tuple[Floats, Floats]]
 
 _RIDGE = 1e-11  # of the diagonal; keeps parameters that nothing constrains in place
@@ -40,9 +44,29 @@ class Linear(NamedTuple):
     data_gradient: Floats
     model_gradient: Floats
     prior_gradient: Floats
-    gram: Any
+    gram: Gram
     model_hessian: sparse.csr_matrix
     prior_hessian: sparse.csr_matrix
+
+
+class Move(NamedTuple):
+    """What the last iteration did."""
+
+    before: Point
+    after: Point
+    beta: Floats
+    length: Floats  # per group, as a share of the full step; zero if it did not move
+    held_back: Mask  # per group: the step limit, not the data, kept the gain small
+    # Per block, for the full step:
+    promised: Floats  # fall of the objective, by the linearisation
+    excess: Floats  # how far the misfit came out above its linearisation
+    squared_size: Floats
+
+    @property
+    def gain(self) -> Floats:
+        """The share by which each group's objective fell."""
+        before, after = self.before.objective(self.beta), self.after.objective(self.beta)
+        return (before - after) / np.maximum(before, 1e-300)
 
 
 class SplitProblem:
@@ -55,10 +79,10 @@ class SplitProblem:
 
     def __init__(
         self,
-        inverse_problem: Any,
+        inverse_problem: BaseInvProblem,
         model: Floats,
         *,
-        priors: Any = None,
+        priors: BaseObjectiveFunction | None = None,
         split: bool = True,
         step_limit: StepLimit = np.inf,
         rtol: float = 1e-3,
@@ -79,28 +103,29 @@ class SplitProblem:
         )
         self.active = np.ones(self.n_groups, dtype=bool)
         self.damping = np.zeros(count)
-        self._beta_factors = np.ones(self.n_groups)
-        self.confine: Callable[[Floats], Floats] = np.asarray  # limits that bounds cannot express
+        self.beta_factors = np.ones(self.n_groups)
+        self.last_move: Move | None = None  # if the optimizer is ours
 
     @property
     def beta(self) -> Floats:
         """The beta of each group; the inverse problem's own is their geometric mean."""
-        return self.inverse_problem.beta * self._beta_factors
+        return self.inverse_problem.beta * self.beta_factors
 
     @beta.setter
     def beta(self, values: Floats) -> None:
         self.inverse_problem.beta = float(np.exp(np.log(values).mean()))
-        self._beta_factors = values / self.inverse_problem.beta
+        self.beta_factors = values / self.inverse_problem.beta
 
-    def by_group(self, values: Floats) -> Any:
+    def by_group(self, values: Floats) -> Floats:
         """Sum values per block, or per parameter, over each group."""
-        return np.bincount(self.group, values.reshape(self.group.size, -1).sum(1), self.n_groups)
+        sums = values.reshape(self.group.size, -1).sum(1)
+        return np.bincount(self.group, sums, self.n_groups).astype(float, copy=False)
 
-    def spread(self, values: Any) -> Any:
+    def spread(self, values: NDArray[Scalar]) -> NDArray[Scalar]:
         """Repeat values per group for each of its parameters."""
         return np.repeat(values[self.group], self.size)
 
-    def bounds(self) -> tuple[Any, Any]:
+    def bounds(self) -> tuple[Floats | float, Floats | float]:
         """The optimizer's lower and upper bounds."""
         lower, upper = (
             getattr(self.inverse_problem.opt, name, None) for name in ("lower", "upper")
@@ -143,10 +168,10 @@ class SplitProblem:
         return scaled + linear.prior_hessian if linear.prior_hessian.nnz else scaled
 
     def normal(
-        self, linear: Linear, beta: Floats, extra: Any = 0.0, pinned: Any = False
+        self, linear: Linear, beta: Floats, extra: Floats | float = 0.0, pinned: Mask | bool = False
     ) -> NormalMatrix:
         """The Hessian plus ``diag(extra)``, with the `pinned` parameters held in place."""
-        penalty, data = self.penalty(linear, beta), linear.gram.diagonal()
+        penalty, data = self.penalty(linear, beta), linear.gram.diagonal
         diagonal = data + penalty.diagonal() + extra
         ridge = _RIDGE * np.repeat(data.reshape(-1, self.size).mean(axis=1), self.size)
         ridge += 1e-3 * _RIDGE * diagonal + (diagonal == 0)
@@ -172,7 +197,9 @@ class SplitProblem:
 
     def moved(self, model: Floats, step: Floats) -> Floats:
         """`model` plus `step`, with each parameter held to the step limit and the bounds."""
-        return self.confine(np.clip(model + self.limited(model, step), *self.bounds()))
+        return self.inverse_problem.opt.projection(
+            np.clip(model + self.limited(model, step), *self.bounds())
+        )
 
     def limited(self, model: Floats, step: Floats) -> Floats:
         """`step` from `model`, held to the step limit."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import xarray as xr
 from .. import __version__
 from .._utils.types import Texts
 from ..errors import InputError
+from ..parameters import PARAMETERS
 from ..survey import soundings as columns
 from ..survey.soundings import Soundings
 from ..survey.system import system_from_dict, system_to_dict
@@ -26,11 +28,9 @@ FORMAT_VERSION = 1
 FORMAT_NAME = "simpeg_tem1d_constrained result"
 
 _LAYER, _INTERFACE = ("station", "layer"), ("station", "interface")
-_SECTION_DIMENSIONS = {
-    "resistivity": _LAYER,
-    "std_factor": _LAYER,
-    "thickness": _INTERFACE,
-    "thickness_std_factor": _INTERFACE,
+_SHAPES = {"layer": _LAYER, "interface": _INTERFACE, "station": ("station", "one")}
+_DIMENSIONS = {
+    **{name: _SHAPES[p.per] for p in PARAMETERS for name in (p.name, p.error_name)},
     "depth_std_factor": _INTERFACE,
     "doi": ("station",),
     "predicted": ("gate",),
@@ -38,10 +38,8 @@ _SECTION_DIMENSIONS = {
 }
 _DATA_UNIT = "data"  # stands for the unit of the survey's values
 _MEANINGS = {
-    "resistivity": ("ohm m", "resistivity, top down"),
-    "std_factor": ("1", "standard deviation of resistivity, as a factor"),
-    "thickness": ("m", "layer thickness"),
-    "thickness_std_factor": ("1", "standard deviation of thickness, as a factor"),
+    **{p.name: (p.unit, p.meaning) for p in PARAMETERS},
+    **{p.error_name: ("1", f"standard deviation of {p.name}, as a factor") for p in PARAMETERS},
     "depth_std_factor": ("1", "standard deviation of interface depth, as a factor"),
     "top": ("m", "depth to the top of the layer"),
     "doi": ("m", "depth of investigation"),
@@ -89,12 +87,12 @@ def read_netcdf(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: not a saved result, or a damaged one") from error
 
 
-def json_ready(value: Any) -> Any:
+def json_ready(value: object) -> object:
     """For ``json.dumps(default=...)``: numpy's numbers and arrays as Python's."""
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def _check_format(attributes: dict[Any, Any], path: Path) -> None:
+def _check_format(attributes: dict[Hashable, Any], path: Path) -> None:
     version = int(attributes["format_version"])
     if version > FORMAT_VERSION:
         raise InputError(
@@ -106,7 +104,7 @@ def _check_format(attributes: dict[Any, Any], path: Path) -> None:
 def _to_dataset(result: Result) -> xr.Dataset:
     data = result.soundings
     variables: dict[str, Any] = {
-        **{name: (dims, getattr(result, name)) for name, dims in _SECTION_DIMENSIONS.items()},
+        **{name: (dims, getattr(result, name)) for name, dims in _DIMENSIONS.items()},
         **{name: ("station", getattr(data, name)) for name in columns.STATION_NUMBERS},
         **{name: ("gate", getattr(data, name)) for name in ("sounding", *columns.GATE_NUMBERS)},
         **{name: _text("station", getattr(data, name)) for name in columns.STATION_TEXT},
@@ -169,7 +167,7 @@ def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
     )
     return dict(
         soundings=soundings,
-        **{name: dataset[name].values for name in _SECTION_DIMENSIONS},
+        **{name: dataset[name].values for name in _DIMENSIONS},
         flag=_read_text(dataset["flag"]),
         method=attributes["method"],
         settings=json.loads(attributes["settings"]),
@@ -185,7 +183,7 @@ def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
     )
 
 
-def _text(dimension: str, values: Any) -> xr.Variable:
+def _text(dimension: str, values: Texts) -> xr.Variable:
     """A variable of text; as JSON strings where HDF5 could not hold one of its characters."""
     joined = "".join(values)
     if "\0" in joined or joined.encode(errors="ignore").decode() != joined:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from .._utils.types import Floats, Texts
+from .._utils.types import Floats, Indices, Texts
 from ..appraisal.queries import has_free_interfaces
+from ..parameters import PARAMETERS
 from ..survey.system import system_to_dict
 from .netcdf import FORMAT_VERSION, json_ready
 
@@ -35,8 +36,12 @@ def models_table(result: Result) -> pd.DataFrame:
         "layer": np.tile(np.arange(1, layers + 1), count),
         "top": top.ravel(),
         "bottom": per_layer(top[:, 1:]),
-        "resistivity": result.resistivity.ravel(),
-        "std_factor": result.std_factor.ravel(),
+        **{
+            name: getattr(result, name).ravel()
+            for p in PARAMETERS
+            if p.per == "layer"
+            for name in (p.name, p.error_name)
+        },
         "doi": result.doi[owner],
     }
     if has_free_interfaces(result):
@@ -105,7 +110,7 @@ def summary(result: Result) -> dict[str, Any]:
     return json.loads(json.dumps(table, default=json_ready), parse_constant=lambda _: None)
 
 
-def _labels(texts: Texts, rows: Any = slice(None)) -> pd.Categorical:
+def _labels(texts: Texts, rows: Indices | slice = slice(None)) -> pd.Categorical:
     """Repeated text, held once."""
     codes, distinct = pd.factorize(texts)
     return pd.Categorical.from_codes(codes[rows], pd.Index(distinct, dtype=object))

@@ -1,18 +1,22 @@
 """The plan of a survey, in partitions that the workers build and keep."""
 
+from collections.abc import Callable, Iterable
+from itertools import chain
+
 import numpy as np
 
 from .._utils.types import Floats, Indices
 from ..kernel.plan import Plan
+from ..kernel.verified import Concern, one_per_quantity
 from ..linalg.blocks import BRANCHING
 from ..simulation.from_soundings import label_codes, plan_soundings
 from ..survey.soundings import Soundings
-from .workers import Workers
+from .workers import Handle, Workers
 
 _LARGEST_PARTITION = 16_384  # stations; each task costs the scheduler a few milliseconds
 
 
-class SpreadPlan:
+class Partitions:
     """Partitions of `span` consecutive stations, and a handle to each one's `Plan`.
 
     `span` is a power of the preconditioner's branching, so that its aggregates lie within one
@@ -34,8 +38,18 @@ class SpreadPlan:
         self.handles = workers.hold(
             _plan, [soundings[np.r_[part, extremes]] for part in parts], list(map(len, parts))
         )
-        found = (text for texts in workers.ask(_concerns, self.handles) for text in texts)
-        self.concerns = list({text.partition(" of ")[0]: text for text in found}.values())
+        self.concerns = one_per_quantity(chain(*workers.ask(_concerns, self.handles)))
+
+    def held(self, function: Callable[..., object], *arguments: object) -> list[Handle]:
+        """Run `function` on each partition; a list has an item for each, and the rest is shared."""
+        return self.workers.hold(function, *self._columns(arguments))
+
+    def joined(self, function: Callable[..., Floats], *arguments: object) -> Floats:
+        """As `held`, but fetch the resulting arrays and join them."""
+        return np.concatenate(self.workers.ask(function, *self._columns(arguments)))
+
+    def _columns(self, arguments: Iterable[object]) -> list[list[object]]:
+        return [a if isinstance(a, list) else [a] * len(self.handles) for a in arguments]
 
     def by_station(self, values: Floats) -> list[Floats]:
         """Cut a table or a flat vector, with equally many entries per station, into partitions."""
@@ -65,5 +79,5 @@ def _plan(soundings: Soundings, count: int) -> Plan:
     return plan_soundings(soundings).first(count)
 
 
-def _concerns(plan: Plan) -> list[str]:
+def _concerns(plan: Plan) -> list[Concern]:
     return plan.concerns

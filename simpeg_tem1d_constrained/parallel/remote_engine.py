@@ -1,96 +1,93 @@
-"""`simulation.engine.Engine`, with its Jacobian rows on the workers."""
+"""The simulation's engine, with its Jacobian rows on the workers."""
 
 import copy
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from .._utils.types import Floats, Indices
+from .._utils.types import Floats, Indices, Mask
 from ..kernel.plan import Plan
+from ..simulation.array_survey import ArraySurvey
 from ..simulation.engine import Engine
-from .partitions import SpreadPlan
-from .remote_blocks import SpreadBlocks
+from ..survey.soundings import Soundings
+from .partitions import Partitions
+from .remote_blocks import RemoteBlocks
+from .workers import Workers
 
 # An update builds on the last, so as to skip finished soundings. The scheduler keeps that chain,
 # and repeats it for a lost worker, so it starts afresh after this many.
 _LONGEST_CHAIN = 8
 
 
-class SpreadEngine:
+class RemoteSurvey(ArraySurvey):
+    """A survey whose simulations run on `workers`."""
+
+    def __init__(self, soundings: Soundings, workers: Workers) -> None:
+        super().__init__(soundings)
+        self._workers = workers
+
+    @cached_property
+    def plan(self) -> Partitions:  # type: ignore[override]
+        """The kernel's weights, on the workers."""
+        return Partitions(self.soundings, self._workers)
+
+    def engine(self, density: float) -> Engine:
+        """A new engine, for one simulation at the default `density`."""
+        return RemoteEngine(self.plan, len(self.soundings))
+
+
+class RemoteEngine(Engine):
     """One `Engine` per partition; only layers and vectors go out, and only vectors come back."""
 
-    def __init__(self, plan: SpreadPlan) -> None:
-        self._plan, self._workers = plan, plan.workers
-        self.count, self.sounding, self.concerns = plan.count, plan.sounding, plan.concerns
-        self._earth, self._values = np.empty((self.count, 0)), np.empty(self.sounding.size)
-        # Per partition:
-        self._engines = list(plan.handles)
-        self._have = np.full(len(self._engines), -1)
+    def __init__(self, parts: Partitions, count: int) -> None:
+        super().__init__(parts, count)  # type: ignore[arg-type]
+        self._parts, self._engines = parts, list(parts.handles)
         self._chain = np.zeros(len(self._engines), dtype=int)
 
-    def update(self, conductivity: Floats, thickness: Floats, wanted: int) -> Floats:
-        """Return the data, and bring the rows up to date if derivatives are `wanted`."""
-        plan, earth = self._plan, np.hstack([conductivity, thickness])
-        moved = np.ones(self.count, dtype=bool)
-        if earth.shape == self._earth.shape:
-            moved = (earth != self._earth).any(axis=1)
-        firsts = np.r_[0, plan.cuts]
-        stale = np.flatnonzero(np.logical_or.reduceat(moved, firsts) | (self._have < wanted))
-        if stale.size:
-            self._chain[np.logical_and.reduceat(moved, firsts)] = 0
-            earths, values = plan.by_station(earth), plan.by_datum(self._values)
-            engines = self._workers.hold(
-                _update,
-                [(self._engines if self._chain[part] else plan.handles)[part] for part in stale],
-                [earths[part] for part in stale],
-                [wanted] * stale.size,
-            )
-            fresh = self._workers.ask(_data, engines)
-            for part, engine, data in zip(stale, engines, fresh, strict=True):
-                self._engines[part], values[part][:] = engine, data
-            self._earth, self._have[stale] = earth, wanted
-            self._chain[stale] = (self._chain[stale] + 1) % _LONGEST_CHAIN
-        return self._values.copy()
+    def _evaluate(self, stale: Mask, conductivity: Floats, thickness: Floats, wanted: int) -> None:
+        parts, firsts = self._parts, np.r_[0, self._parts.cuts]
+        chosen = np.flatnonzero(np.logical_or.reduceat(stale, firsts))
+        self._chain[np.logical_and.reduceat(stale, firsts)] = 0
+        earths = list(zip(*map(parts.by_station, (conductivity, thickness)), strict=True))
+        engines = parts.workers.hold(
+            _update,
+            [(self._engines if self._chain[part] else parts.handles)[part] for part in chosen],
+            [list(earths[part]) for part in chosen],
+            [wanted] * chosen.size,
+        )
+        values = parts.by_datum(self.values)
+        for part, engine, data in zip(
+            chosen, engines, parts.workers.ask(_values, engines), strict=True
+        ):
+            self._engines[part], values[part][:] = engine, data
+        self._chain[chosen] = (self._chain[chosen] + 1) % _LONGEST_CHAIN
 
     def times(self, vector: Floats) -> Floats:
-        """The Jacobian times a flat vector over parameters."""
-        parts = [part.ravel() for part in self._plan.by_station(vector)]
-        return np.concatenate(self._workers.ask(Engine.times, self._engines, parts))
+        """`Engine.times`, partition by partition."""
+        return self._parts.joined(Engine.times, self._engines, self._parts.by_station(vector))
 
     def transpose_times(self, vector: Floats, squared: bool = False) -> Floats:
-        """The transposed Jacobian, with its entries `squared` or not, times a data vector."""
-        arguments = self._plan.by_datum(vector), self._each(squared)
-        return np.concatenate(self._workers.ask(Engine.transpose_times, self._engines, *arguments))
+        """`Engine.transpose_times`, partition by partition."""
+        parts = self._parts
+        return parts.joined(Engine.transpose_times, self._engines, parts.by_datum(vector), squared)
 
-    def gram(self, weights: Floats, scale: Floats, columns: Indices, size: int) -> SpreadBlocks:
-        """``J' diag(weights) J``, as `Engine.gram`."""
-        plan = self._plan
-        arguments = (
-            plan.by_datum(weights),
-            plan.by_station(scale),
-            *map(self._each, (columns, size)),
-        )
-        return SpreadBlocks(plan, self._workers.hold(Engine.gram, self._engines, *arguments), size)
-
-    def _each(self, value: Any) -> list[Any]:
-        return [value] * len(self._engines)
+    def gram(self, weights: Floats, scale: Floats, columns: Indices, size: int) -> RemoteBlocks:
+        """`Engine.gram`, whose blocks stay on the workers."""
+        parts = self._parts
+        arguments = parts.by_datum(weights), parts.by_station(scale), columns, size
+        return RemoteBlocks(parts, parts.held(Engine.gram, self._engines, *arguments), size)
 
 
-class _Updated(Engine):
-    """An engine that is never updated in place, with the data of its earth."""
-
-    data: Floats
-
-
-def _update(earlier: Plan | _Updated, earth: Floats, wanted: int) -> _Updated:
+def _update(earlier: Plan | Engine, earth: list[Floats], wanted: int) -> Engine:
+    """A new engine, since the scheduler may need the earlier one again."""
+    conductivity, thickness = earth
     if isinstance(earlier, Plan):
-        engine = _Updated(earlier, len(earth))
+        engine = Engine(earlier, len(conductivity))
     else:
         engine = copy.deepcopy(earlier, {id(earlier.plan): earlier.plan})
-    conductivity, thickness = np.hsplit(earth, [(earth.shape[1] + 1) // 2])
-    engine.data = engine.update(conductivity, thickness, wanted)
+    engine.update(conductivity, thickness, wanted)
     return engine
 
 
-def _data(engine: _Updated) -> Floats:
-    return engine.data
+def _values(engine: Engine) -> Floats:
+    return engine.values

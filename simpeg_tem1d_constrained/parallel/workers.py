@@ -4,6 +4,8 @@ Every task follows from its arguments alone, which the scheduler keeps, so whate
 held is computed again on another.
 """
 
+from __future__ import annotations
+
 import logging
 import pickle
 import pkgutil
@@ -11,13 +13,20 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, NewType, TypeVar
 
 import numba
 import numpy as np
 
 from .. import __version__
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
+Handle = NewType("Handle", object)  # to a value that a worker holds
 
 _PACKAGE = __name__.partition(".")[0]
 _PATIENCE = 5.0  # s for the scheduler, and then a first worker, to answer
@@ -26,7 +35,7 @@ _POLL = 2.0  # s
 _BATCH = 8  # tasks in one message to the scheduler
 
 
-def _distributed() -> Any:
+def _distributed() -> ModuleType:
     try:
         import distributed
     except ImportError:
@@ -35,7 +44,7 @@ def _distributed() -> Any:
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str) -> Iterator[Client]:
     """Yield a client of the scheduler at `address`; the cluster stays up afterwards."""
     distributed, level = _distributed(), logging.root.manager.disable
     logging.disable()  # dask would log tracebacks of the errors that it also raises
@@ -63,7 +72,7 @@ class Workers:
     from `hold`, or a list of them, and the task then goes to the worker that has the values.
     """
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Client) -> None:
         distributed = _distributed()
         if not isinstance(client, distributed.Client) or client.asynchronous:
             raise InputError(
@@ -91,12 +100,12 @@ class Workers:
                 has = f"release {release}" if isinstance(release, str) else "none"
                 raise InputError(f"{place} needs {_PACKAGE} {__version__}, but has {has}")
 
-    def hold(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+    def hold(self, function: Callable[..., object], *columns: Sequence[object]) -> list[Handle]:
         """Start the tasks, and return handles to results that stay on the workers."""
         with self._failures_named():
             return self._start(function, True, columns)
 
-    def ask(self, function: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+    def ask(self, function: Callable[..., T], *columns: Sequence[object]) -> list[T]:
         """Run the tasks, and return their results."""
         with self._failures_named():
             futures = self._start(function, False, columns)
@@ -120,8 +129,8 @@ class Workers:
             raise ConnectionError(f"{self._address}: lost the scheduler") from error
 
     def _start(
-        self, function: Callable[..., Any], keep: bool, columns: Sequence[Sequence[Any]]
-    ) -> list[Any]:
+        self, function: Callable[..., object], keep: bool, columns: Sequence[Sequence[object]]
+    ) -> list[Handle]:
         import dask
 
         if self._client.status != "running":  # tasks would wait for a connection without end
@@ -135,7 +144,7 @@ class Workers:
                 _Call(function, keep), *columns, key=keys, pure=False, batch_size=_BATCH
             )
 
-    def _wait(self, futures: list[Any]) -> None:
+    def _wait(self, futures: list[Handle]) -> None:
         staffed = time.monotonic()
         while True:
             try:
@@ -152,9 +161,9 @@ class Workers:
 class _Held:
     """A result whose true size dask can see, so that tasks come to it rather than it to them."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value = value
-        arrays: list[Any] = []
+        arrays: list[pickle.PickleBuffer] = []
         rest = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
         self._bytes = len(rest) + sum(array.raw().nbytes for array in arrays)
 
@@ -165,10 +174,10 @@ class _Held:
 class _Call:
     """A function as a task."""
 
-    def __init__(self, function: Callable[..., Any], keep: bool) -> None:
+    def __init__(self, function: Callable[..., object], keep: bool) -> None:
         self._function, self._keep = function, keep
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> object:
         threads = numba.get_num_threads()
         numba.set_num_threads(1)  # a worker already runs one task on each of its threads
         try:
@@ -178,7 +187,7 @@ class _Call:
         return _Held(result) if self._keep else result
 
 
-def _opened(argument: Any) -> Any:
+def _opened(argument: object) -> object:
     if isinstance(argument, list):
         return list(map(_opened, argument))
     if isinstance(argument, np.ndarray):  # it may arrive read-only, which numba would compile for

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from discretize import TensorMesh
+from numpy.typing import ArrayLike
 from scipy import sparse
 from simpeg import maps
 from simpeg.regularization.sparse import BaseSparse
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..errors import InputError, UnsupportedError
 
 _ADVICE = {
@@ -30,7 +31,7 @@ class Rows(BaseSparse):
 
     def __init__(
         self,
-        operator: Any,
+        operator: sparse.spmatrix,
         weights: Floats,
         /,
         *,
@@ -41,14 +42,14 @@ class Rows(BaseSparse):
             advice = _ADVICE.get(name.partition("_")[0], "see its documentation for the options")
             raise UnsupportedError(f"{type(self).__name__} does not take {name}; {advice}")
         self._operator = sparse.csr_matrix(operator)
-        self._kept: Any = None
+        self._kept: tuple[object, sparse.csr_matrix] | None = None
         self._state: tuple[Any, ...] = ()
         self.reference_model_in_smooth = reference_model_in_smooth
         super().__init__(TensorMesh([np.ones(operator.shape[1])]), **kwargs)
         self.set_weights(coupling=np.ravel(weights))
         self._check_size("its mapping gives", self.mapping.shape[0], operator.shape[1])
 
-    def _check_size(self, source: str, found: Any, wanted: Any) -> None:
+    def _check_size(self, source: str, found: int | str, wanted: int | str) -> None:
         if "*" not in (found, wanted) and found != wanted:
             raise InputError(
                 f"{type(self).__name__} is built for {wanted} parameters, but {source} {found}; "
@@ -56,7 +57,7 @@ class Rows(BaseSparse):
             )
 
     @BaseSparse.reference_model.setter
-    def reference_model(self, values: Any) -> None:
+    def reference_model(self, values: ArrayLike) -> None:
         """Set the reference; SimPEG makes it the starting model if there is none."""
         if np.size(values) > 1:
             self._check_size("the model has", np.size(values), self.nP)
@@ -81,7 +82,9 @@ class Rows(BaseSparse):
                     shares = abs(self._operator)
                     weights = shares @ weights / (shares @ np.ones(weights.size))
                 total *= weights
-            self._W: Any = sparse.diags(np.sqrt(total), format="csr", shape=(total.size,) * 2)
+            self._W: sparse.csr_matrix = sparse.diags(
+                np.sqrt(total), format="csr", shape=(total.size,) * 2
+            )
         return self._W
 
     def _mapped(self, m: Floats) -> Floats:
@@ -114,27 +117,13 @@ class Rows(BaseSparse):
         """Return the gradient."""
         return 2 * (self.f_m_deriv(m).T @ (self.W @ (self.W @ self.f_m(m))))
 
-    def deriv2(self, m: Floats, v: Floats | None = None) -> Any:
+    def deriv2(self, m: Floats, v: Floats | None = None) -> sparse.csr_matrix | Floats:
         """Return the Gauss-Newton Hessian as a sparse matrix, or its product with `v`."""
         # SimPEG asks again for every product of its conjugate gradients.
-        version = self._hessian_version(m)
+        version = hessian_version(self, m)
         if self._kept is None or self._kept[0] is not version:
-            self._kept = version, self._hessian(m)
+            self._kept = version, gauss_newton_hessian(self, m)
         return self._kept[1] if v is None else self._kept[1] @ v
-
-    def _hessian(self, m: Floats) -> sparse.csr_matrix:
-        weighted = self.W @ self.f_m_deriv(m)
-        hessian = weighted.T.tocsr() @ weighted
-        hessian.data *= 2
-        return hessian
-
-    def _hessian_version(self, m: Floats) -> object:
-        """An object that stays the same for as long as the Hessian does."""
-        at: Any = None if self._linear and self._unmapped else np.array(self._mapped(m))
-        old = self._state
-        if not (old and old[0] is self.W and old[1] is self.mapping and np.array_equal(old[2], at)):
-            self._state = self.W, self.mapping, at
-        return self._state
 
     def update_weights(self, m: Floats) -> None:
         """Reweight the rows for the term's norm; ``UpdateIRLS`` calls this."""
@@ -142,7 +131,24 @@ class Rows(BaseSparse):
             self.set_weights(irls=self.get_lp_weights(self.f_m(m)))
 
 
-def differences(first: Any, second: Any, size: int) -> sparse.csr_matrix:
+def gauss_newton_hessian(term: Rows, m: Floats) -> sparse.csr_matrix:
+    """The Hessian of `term` at model `m`, without keeping a copy as ``deriv2`` does."""
+    weighted = term.W @ term.f_m_deriv(m)
+    hessian = weighted.T.tocsr() @ weighted
+    hessian.data *= 2
+    return hessian
+
+
+def hessian_version(term: Rows, m: Floats) -> object:
+    """An object that stays the same for as long as the Hessian of `term` does."""
+    at = np.array(() if term._linear and term._unmapped else term._mapped(m))
+    old = term._state
+    if not (old and old[0] is term.W and old[1] is term.mapping and np.array_equal(old[2], at)):
+        term._state = term.W, term.mapping, at
+    return term._state
+
+
+def differences(first: Indices, second: Indices, size: int) -> sparse.csr_matrix:
     """The matrix that takes entries `first` minus entries `second` of a vector."""
     columns = np.stack([first, second], axis=-1).ravel()
     signs = np.tile([1.0, -1.0], columns.size // 2)

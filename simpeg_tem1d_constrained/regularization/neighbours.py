@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
 from .._utils import checks
-from .._utils.types import Floats, Indices
+from .._utils.types import Floats, Indices, Texts
 from ..errors import InputError
 from ..survey.lines import distinct_pairs, trace_lines, triangulation_edges
 
@@ -54,7 +53,7 @@ class Neighbours:
     def along_lines(
         cls,
         xy: ArrayLike,
-        line: Sequence[Any] | NDArray[Any] | None = None,
+        line: Sequence[object] | Texts | None = None,
         *,
         max_distance: float | None = None,
     ) -> Neighbours:
@@ -125,7 +124,12 @@ class Neighbours:
         )
 
     @classmethod
-    def _in_area(cls, xy: ArrayLike, max_distance: float | None, connect: Any) -> Neighbours:
+    def _in_area(
+        cls,
+        xy: ArrayLike,
+        max_distance: float | None,
+        connect: Callable[[Floats, Indices, float], Indices],
+    ) -> Neighbours:
         xy = _positions(xy)
         located = np.flatnonzero(np.isfinite(xy).all(axis=1))
         places, first, place = np.unique(
@@ -141,31 +145,34 @@ class Neighbours:
             pairs = np.vstack([pairs, first[edges[_lengths(places, edges) <= radius]]])
         return cls(located[pairs], _lengths(xy, located[pairs]), len(xy))
 
-    def _weights(self, power: float = 1.0) -> Floats:
-        """Return ``(median_distance / distance) ** power`` for each pair.
 
-        Distances count as at least a tenth of the median, so repeated stations stay finite.
-        """
-        ratio = np.maximum(self.distances / self.median_distance, _CLOSEST)
-        return ratio ** -checks.number("distance_power", power, 0, 4)
+def distance_weights(neighbours: Neighbours, power: float = 1.0) -> Floats:
+    """Return ``(median_distance / distance) ** power`` for each pair.
 
-    def _components(self) -> Indices:
-        """A label for each sounding, shared by those that a chain of pairs joins."""
-        shape = (self.n_soundings,) * 2
-        graph = sparse.csr_matrix((np.ones(len(self.pairs)), self.pairs.T), shape)
-        return csgraph.connected_components(graph, directed=False)[1]
+    Distances count as at least a tenth of the median, so repeated stations stay finite.
+    """
+    ratio = np.maximum(neighbours.distances / neighbours.median_distance, _CLOSEST)
+    return ratio ** -checks.number("distance_power", power, 0, 4)
 
-    def _among(self, stations: Indices, parts: Indices | None = None) -> Neighbours:
-        """The pairs among `stations` and within their `parts`, renumbered; weights stay."""
-        number = np.full(self.n_soundings, -1)
-        number[stations] = np.arange(stations.size)
-        pairs = number[self.pairs]
-        keep = (pairs >= 0).all(axis=1)
-        if parts is not None:
-            keep &= parts[pairs[:, 0]] == parts[pairs[:, 1]]
-        chosen = Neighbours(pairs[keep], self.distances[keep], stations.size)
-        chosen.median_distance = self.median_distance
-        return chosen
+
+def components(neighbours: Neighbours) -> Indices:
+    """A label for each sounding, shared by those that a chain of pairs joins."""
+    shape = (neighbours.n_soundings,) * 2
+    graph = sparse.csr_matrix((np.ones(len(neighbours.pairs)), neighbours.pairs.T), shape)
+    return csgraph.connected_components(graph, directed=False)[1]
+
+
+def among(neighbours: Neighbours, stations: Indices, parts: Indices | None = None) -> Neighbours:
+    """The pairs among `stations` and within their `parts`, renumbered; weights stay."""
+    number = np.full(neighbours.n_soundings, -1)
+    number[stations] = np.arange(stations.size)
+    pairs = number[neighbours.pairs]
+    keep = (pairs >= 0).all(axis=1)
+    if parts is not None:
+        keep &= parts[pairs[:, 0]] == parts[pairs[:, 1]]
+    chosen = Neighbours(pairs[keep], neighbours.distances[keep], stations.size)
+    chosen.median_distance = neighbours.median_distance
+    return chosen
 
 
 def _positions(xy: ArrayLike) -> Floats:

@@ -1,12 +1,13 @@
 """What is known beforehand at single stations, as from a borehole or a water depth."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..errors import InputError
 from .base import Rows
 
@@ -38,9 +39,16 @@ class Prior(Rows):
     _linear = False
 
     def __init__(
-        self, nP: int, index: Any, value: ArrayLike, std_factor: ArrayLike, **kwargs: Any
+        self,
+        nP: int,
+        index: int | Iterable[int | Indices],
+        value: ArrayLike,
+        std_factor: ArrayLike,
+        **kwargs: Any,
     ) -> None:
-        places = [np.atleast_1d(item) for item in ([index] if np.isscalar(index) else index)]
+        places = [
+            np.atleast_1d(item) for item in (index if isinstance(index, Iterable) else [index])
+        ]
         if any(item.dtype == bool for item in places):
             raise InputError("a prior's index holds places, not a mask; use numpy.flatnonzero")
         columns = np.concatenate([np.zeros(0, dtype=int), *places])

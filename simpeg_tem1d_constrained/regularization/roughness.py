@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._utils import checks
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices, Mask
 from ..errors import InputError
+from ..parameters import THICKNESS, ModelLayout
 from .base import Rows, differences
-from .neighbours import Neighbours
+from .neighbours import Neighbours, distance_weights
 
 
 class VerticalRoughness(Rows):
@@ -113,7 +114,9 @@ class ElevationRoughness(Rows):
         rows = np.arange(top.size).reshape(top.shape)
         shape = (top.size, size * neighbours.n_soundings)
 
-        def entries(values: Any, station: Any, layer: Any, keep: Any) -> sparse.csr_matrix:
+        def entries(
+            values: Floats, station: Indices, layer: Indices, keep: Mask
+        ) -> sparse.csr_matrix:
             columns = size * station[:, None] + layer
             return sparse.csr_matrix((values[keep], (rows[keep], columns[keep])), shape)
 
@@ -162,13 +165,14 @@ class DepthRoughness(Rows):
         **kwargs: Any,
     ) -> None:
         _check(neighbours)
-        self._layers = layers = checks.whole("n_layers", n_layers, 2)
+        layers = checks.whole("n_layers", n_layers, 2)
         self._pairs = neighbours.pairs
         rise = np.zeros(len(self._pairs)) if elevation is None else _rise(neighbours, elevation)
         self._cover = np.maximum([rise, -rise], 0).T[..., None]
-        size = 2 * layers - 1
-        first, second = size * self._pairs.T[..., None] + np.arange(layers, size)
-        pattern = differences(first, second, size * neighbours.n_soundings)
+        layout = ModelLayout(layers)
+        self._thicknesses = layout.index(THICKNESS, neighbours.n_soundings)[self._pairs]
+        first, second = self._thicknesses.swapaxes(0, 1)
+        pattern = differences(first, second, layout.size * neighbours.n_soundings)
         weights = _pair_weights(neighbours, weight, layers - 1, distance_power)
         super().__init__(pattern, weights, **kwargs)
         if self.reference_model_in_smooth:
@@ -176,7 +180,7 @@ class DepthRoughness(Rows):
 
     def _depths(self, values: Floats) -> tuple[Floats, Floats]:
         """Thicknesses and depths, indexed by pair, end and interface."""
-        thickness = np.exp(values.reshape(-1, 2 * self._layers - 1)[:, self._layers :])[self._pairs]
+        thickness = np.exp(values[self._thicknesses])
         return thickness, np.cumsum(thickness, axis=-1) + self._cover
 
     def _rows(self, values: Floats) -> Floats:
@@ -185,20 +189,20 @@ class DepthRoughness(Rows):
 
     def _rows_deriv(self, values: Floats) -> sparse.csr_matrix:
         thickness, depth = self._depths(values)
-        count = self._layers - 1
+        count = thickness.shape[-1]
         interface, above = np.tril_indices(count)
         slopes = thickness[..., above] / depth[..., interface] * [[1], [-1]]
         rows = count * np.arange(len(self._pairs))[:, None, None] + interface + [[0], [0]]
-        columns = (2 * count + 1) * self._pairs[..., None] + self._layers + above
+        columns = self._thicknesses[..., above]
         parts = slopes.ravel(), (rows.ravel(), columns.ravel())
         return sparse.csr_matrix(parts, self._operator.shape)
 
 
 def _pair_weights(neighbours: Neighbours, weight: ArrayLike, size: int, power: float) -> Floats:
-    return np.outer(neighbours._weights(power), checks.table("weight", weight, (size,)))
+    return np.outer(distance_weights(neighbours, power), checks.table("weight", weight, (size,)))
 
 
-def _check(neighbours: Any) -> None:
+def _check(neighbours: object) -> None:
     if not isinstance(neighbours, Neighbours):
         raise InputError(
             f"neighbours must be Neighbours, as from Neighbours.along_lines(xy); "

@@ -1,15 +1,22 @@
 """What an inversion recovered, with the methods that save, export and transfer it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._utils.types import Floats, Indices, PathLike, Texts
 from ..survey.soundings import Soundings
+
+if TYPE_CHECKING:
+    from discretize import TensorMesh, TreeMesh
+    from simpeg.data import Data
+    from simpeg.electromagnetics.time_domain import Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -117,13 +124,13 @@ class Result:
 
     def to_mesh(
         self,
-        mesh: Any,
+        mesh: TensorMesh | TreeMesh,
         *,
         background_resistivity: float | None = None,
         reach: float | None = None,
         fade_below_doi: bool = True,
         topography: ArrayLike | None = None,
-    ) -> NDArray[Any]:
+    ) -> Floats:
         """Return the conductivity in S/m of each cell of a 3D ``TensorMesh`` or ``TreeMesh``.
 
         Air is 1e-8 S/m. See `SoundingsToMesh` for the options and for how cells are filled.
@@ -139,7 +146,7 @@ class Result:
             topography=topography,
         )
 
-    def to_simpeg(self, *, topography: ArrayLike | None = None) -> tuple[Any, Any]:
+    def to_simpeg(self, *, topography: ArrayLike | None = None) -> tuple[Survey, Data]:
         """Return the soundings as a stock ``time_domain.Survey`` and its ``Data``.
 
         As `Soundings.to_simpeg`, but the data are corrected, with these models, for the gate
@@ -164,7 +171,7 @@ class Result:
         folder: PathLike,
         format: str,
         *,
-        mesh: Any = None,
+        mesh: TensorMesh | TreeMesh | None = None,
         overwrite: bool = False,
         **transfer: Any,
     ) -> list[Path]:

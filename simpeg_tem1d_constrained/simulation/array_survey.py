@@ -1,12 +1,17 @@
 """Soundings in the shape that SimPEG's data and misfit classes expect."""
 
+from functools import cached_property
+
 import numpy as np
 from simpeg.data import Data
 from simpeg.survey import BaseSurvey
 
 from .._utils.types import Indices
 from ..errors import InputError
+from ..kernel.plan import Plan
 from ..survey.soundings import Soundings
+from .engine import Engine
+from .from_soundings import plan_soundings
 
 
 class ArraySurvey(BaseSurvey):
@@ -28,8 +33,18 @@ class ArraySurvey(BaseSurvey):
         """Number of data."""
         return self._total
 
+    @cached_property
+    def plan(self) -> Plan:
+        """The kernel's weights at the default density, which simulations of this survey share."""
+        return plan_soundings(self.soundings)
 
-def as_data(soundings: Soundings) -> Data:
+    def engine(self, density: float) -> Engine:
+        """A new engine, for one simulation."""
+        plan = self.plan if density == 1 else plan_soundings(self.soundings, density=density)
+        return Engine(plan, len(self.soundings))
+
+
+def as_data(soundings: Soundings, survey: ArraySurvey | None = None) -> Data:
     """Values and standard deviations of the gates in use."""
     used = soundings.used
     values, deviations = soundings.value[used], soundings.standard_deviation[used]
@@ -41,4 +56,4 @@ def as_data(soundings: Soundings) -> Data:
             f"station {soundings.station[soundings.sounding[gate]]!r}: the gate at "
             f"{soundings.time[gate]:g} s has no error; give errors or an error floor above zero"
         )
-    return Data(ArraySurvey(soundings), dobs=values, standard_deviation=deviations)
+    return Data(survey or ArraySurvey(soundings), dobs=values, standard_deviation=deviations)

@@ -1,11 +1,14 @@
 """The derivative of every sounding's layers with respect to the inversion model."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._utils.types import Floats, Indices
+from ..errors import UnsupportedError
+from ..linalg.blocks import Blocks
+from .engine import Engine
 
 
 class BlockChain(NamedTuple):
@@ -16,7 +19,29 @@ class BlockChain(NamedTuple):
     size: int  # parameters per sounding
 
 
-def interleave(parts: list[tuple[Any, int]], count: int, n_parameters: int) -> sparse.csr_matrix:
+class Linearization(NamedTuple):
+    """A simulation's data and Jacobian at a model; it holds until the simulation is next called."""
+
+    data: Floats
+    engine: Engine
+    chain: sparse.csr_matrix
+
+    @property
+    def separates(self) -> bool:
+        """Whether the model holds equally many parameters for each sounding in turn."""
+        return as_blocks(self.chain, self.engine.count) is not None
+
+    def gram(self, weights: Floats) -> Blocks:
+        """``J' diag(weights) J`` by soundings, for a model that separates."""
+        chain = as_blocks(self.chain, self.engine.count)
+        if chain is None:
+            raise UnsupportedError("the model's maps began to mix soundings during the run")
+        return self.engine.gram(weights, *chain)
+
+
+def interleave(
+    parts: list[tuple[sparse.spmatrix | None, int]], count: int, n_parameters: int
+) -> sparse.csr_matrix:
     """Stack derivatives so that each sounding's properties are consecutive rows.
 
     Each part is a matrix, or None for a fixed property, and its number of rows per sounding.

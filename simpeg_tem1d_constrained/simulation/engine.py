@@ -1,15 +1,17 @@
 """The responses and Jacobian rows of a survey, kept up to date as the earth changes."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from .._utils.types import Floats, Indices
+from .._utils.types import Floats, Indices, Mask
 from ..kernel.compiling import run_in_spans
 from ..kernel.plan import Plan
 from ..linalg import jacobian_rows
 from ..linalg.blocks import Blocks
+from ..parameters import PARAMETERS, ModelLayout
 
 _GRAIN = 2_000  # soundings that make a thread worth starting
 
@@ -24,37 +26,42 @@ class Engine:
     def __init__(self, plan: Plan, count: int) -> None:
         self.plan, self.count = plan, count
         self.sounding, self.concerns = plan.sounding, plan.concerns
-        self._order = np.argsort(self.sounding, kind="stable")
-        self._starts = np.searchsorted(self.sounding[self._order], np.arange(count + 1))
         self._earth = np.empty((count, 0))
-        self._values = np.empty(self.sounding.size)
+        self.values = np.empty(self.sounding.size)
         self._rows = np.empty((self.sounding.size, 0))
-        self._have = np.full(count, -1)  # the most that is up to date, in the kernel's terms
+        # Counts of the leading `PARAMETERS`: those that are up to date, and those in the rows.
+        self._have, self._rows_hold = np.full(count, -1), 0
 
     def update(self, conductivity: Floats, thickness: Floats, wanted: int) -> Floats:
         """Return the data, and bring the rows up to date if derivatives are `wanted`."""
-        earth, layers = np.hstack([conductivity, thickness]), conductivity.shape[1]
+        earth = np.hstack([conductivity, thickness])
         if earth.shape == self._earth.shape:
             self._have[(earth != self._earth).any(axis=1)] = -1
         else:
             self._have[:] = -1
         self._earth = earth
-        width = (0, layers, 2 * layers - 1)[wanted]
-        if wanted and width != self._rows.shape[1]:
-            self._rows = np.empty((self.sounding.size, width))
-            self._have = np.minimum(self._have, 0)
+        if wanted and wanted != self._rows_hold:
+            self._have, self._rows_hold = np.minimum(self._have, 0), wanted
         stale = self._have < wanted
         if stale.any():
-            only = None if stale.all() else stale
-            fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows)
-            self._values = np.where(stale[self.sounding], fresh, self._values)
+            self._evaluate(stale, conductivity, thickness, wanted)
             self._have[stale] = wanted
-        return self._values.copy()
+        return self.values.copy()
+
+    def _evaluate(self, stale: Mask, conductivity: Floats, thickness: Floats, wanted: int) -> None:
+        width = ModelLayout(conductivity.shape[1], PARAMETERS[:wanted]).size
+        if wanted and width != self._rows.shape[1]:
+            self._rows = np.empty((self.sounding.size, width))
+        only = None if stale.all() else stale
+        fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows)
+        self.values = np.where(stale[self.sounding], fresh, self.values)
 
     def matrix(self, chain: sparse.csr_matrix) -> sparse.csr_matrix:
         """The Jacobian by a model whose derivative over all soundings' parameters is `chain`."""
         (data, width), total = self._rows.shape, chain.shape[0]
-        kind: Any = np.int32 if max(data, self.count) * width < 2**31 else np.int64
+        kind: type[np.signedinteger] = (
+            np.int32 if max(data, self.count) * width < 2**31 else np.int64
+        )
         columns = (width * self.sounding[:, None]).astype(kind) + np.arange(width, dtype=kind)
         pattern = columns.ravel(), width * np.arange(data + 1, dtype=kind)
         steps = np.arange(total + 1)
@@ -66,10 +73,10 @@ class Engine:
         return sparse.csr_matrix((scaled.ravel(), *pattern), (data, chain.shape[1]))
 
     def times(self, vector: Floats) -> Floats:
-        """The Jacobian times a flat vector over parameters."""
+        """The Jacobian times a vector over parameters."""
         data, width = self._rows.shape
         parts = (self._rows[:, None], self.sounding, np.arange(data + 1))
-        return sparse.bsr_matrix(parts, shape=(data, self.count * width)) @ vector
+        return sparse.bsr_matrix(parts, shape=(data, self.count * width)) @ vector.ravel()
 
     def transpose_times(self, vector: Floats, squared: bool = False) -> Floats:
         """The transposed Jacobian, with its entries `squared` or not, times a data vector."""
@@ -83,6 +90,11 @@ class Engine:
         self._run(jacobian_rows.gram, weights, scale, columns, out)
         return Blocks(out)
 
-    def _run(self, function: Any, vector: Floats, *arguments: Any) -> None:
-        shared = (self._order, self._starts, self._rows, np.array(vector, dtype=float))
+    @cached_property
+    def _by_sounding(self) -> tuple[Indices, Indices]:
+        order = np.argsort(self.sounding, kind="stable")
+        return order, np.searchsorted(self.sounding[order], np.arange(self.count + 1))
+
+    def _run(self, function: Callable[..., None], vector: Floats, *arguments: object) -> None:
+        shared = (*self._by_sounding, self._rows, np.array(vector, dtype=float))
         run_in_spans(function, self.count, _GRAIN, *shared, *arguments)

@@ -9,6 +9,7 @@ from .._utils import checks, limits
 from .._utils.types import Floats
 from ..errors import AccuracyWarning, InputError
 from ..kernel.verified import earth_concerns
+from ..parameters import Earth
 from ..survey.soundings import MISSING, Soundings
 from .from_soundings import plan_soundings
 
@@ -66,6 +67,16 @@ def forward(
     missing = soundings.reason == MISSING
     changes = {"reason": np.where(missing, "", soundings.reason)} if missing.any() else {}
     return soundings.replace(value=value, error=error, error_floor=None, **changes)
+
+
+def predict(soundings: Soundings, earth: Earth) -> Floats:
+    """The response at every gate; culled ones have a plan apart, as they may lie anywhere."""
+    predicted = np.empty(soundings.time.size)
+    for gates in (soundings.used, ~soundings.used):
+        if gates.any():
+            plan = plan_soundings(soundings, gates)
+            predicted[gates] = plan.response(1 / earth.resistivity, earth.thickness)
+    return predicted
 
 
 def _layers(name: str, values: ArrayLike, count: int) -> Floats:

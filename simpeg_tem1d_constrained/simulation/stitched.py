@@ -1,27 +1,28 @@
 """One layered earth under each sounding, as a SimPEG simulation."""
 
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from simpeg import props
+from simpeg.maps import IdentityMap
 from simpeg.simulation import BaseSimulation
+from simpeg.survey import BaseSurvey
 from simpeg.utils import Zero
 
 from .._utils import checks, limits
-from .._utils.types import Floats
+from .._utils.types import Floats, Indices
 from ..errors import AccuracyWarning, InputError, UnsupportedError
-from ..kernel.recursion import CONDUCTIVITY, THICKNESS, VALUES
-from ..kernel.verified import earth_concerns
-from ..linalg.blocks import Blocks
+from ..kernel.recursion import VALUES
+from ..kernel.verified import Concern, Quantity, earth_concerns
+from ..parameters import PARAMETERS
 from ..survey.soundings import Soundings
 from .array_survey import ArraySurvey
-from .chain_rule import as_blocks, interleave
+from .chain_rule import Linearization, interleave
 from .engine import Engine
 from .from_simpeg import plan_stock_survey
-from .from_soundings import plan_soundings
 
 _NO_FILTERS = "there are no digital filters or wire points; kernel_density sets the accuracy"
 _STOCK_OPTIONS = {
@@ -76,14 +77,14 @@ class Simulation1DStitched(BaseSimulation):
 
     def __init__(
         self,
-        survey: Any = None,
+        survey: BaseSurvey | Soundings | None = None,
         *,
         sigma: ArrayLike | None = None,
-        sigmaMap: Any = None,
+        sigmaMap: IdentityMap | None = None,
         rho: ArrayLike | None = None,
-        rhoMap: Any = None,
+        rhoMap: IdentityMap | None = None,
         thicknesses: ArrayLike | None = None,
-        thicknessesMap: Any = None,
+        thicknessesMap: IdentityMap | None = None,
         topo: ArrayLike | None = None,
         sounding_index: ArrayLike | None = None,
         kernel_density: float = 1.0,
@@ -99,9 +100,10 @@ class Simulation1DStitched(BaseSimulation):
         super().__init__(survey=survey, **kwargs)
         self.sigma, self.rho, self.thicknesses = sigma, rho, thicknesses
         self.sigmaMap, self.rhoMap, self.thicknessesMap = sigmaMap, rhoMap, thicknessesMap
-        self.topo, self.sounding_index, self.kernel_density = topo, sounding_index, kernel_density
+        self.topo, self.sounding_index = cast(Floats, topo), cast(Indices, sounding_index)
+        self.kernel_density = kernel_density
         self.model = model
-        self._warned: set[str] = set()
+        self._warned: set[Quantity] = set()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "survey" and isinstance(value, Soundings):
@@ -112,7 +114,7 @@ class Simulation1DStitched(BaseSimulation):
         if name == "kernel_density":
             value = checks.number("kernel_density", value, 1, 4)
         if name in ("survey", "topo", "sounding_index", "kernel_density"):
-            self._built: Any = None
+            self._built: Engine | None = None
         if name in _STOCK_OPTIONS:
             raise UnsupportedError(f"{name} is not supported: {_STOCK_OPTIONS[name]}")
         if name in ("survey", "sounding_index") or name.startswith(("sigma", "rho", "thick")):
@@ -136,8 +138,7 @@ class Simulation1DStitched(BaseSimulation):
             raise InputError(
                 "topo and sounding_index are for stock surveys; Soundings have their own"
             )
-        soundings = self.survey.soundings
-        return Engine(plan_soundings(soundings, density=self.kernel_density), len(soundings))
+        return self.survey.engine(self.kernel_density)
 
     @property
     def n_soundings(self) -> int:
@@ -160,49 +161,46 @@ class Simulation1DStitched(BaseSimulation):
         """Return the predicted data for model `m`."""
         return self.fields(m) if f is None else f
 
-    def getJ(self, m: ArrayLike | None, f: Any = None) -> sparse.csr_matrix:
+    def getJ(self, m: ArrayLike | None, f: Floats | None = None) -> sparse.csr_matrix:
         """Return the sparse Jacobian of the data with respect to the model."""
-        self._linearise(m)
-        return self._engine.matrix(self._chain())
+        _, engine, chain = self.linearize(m)
+        return engine.matrix(chain)
 
-    def Jvec(self, m: ArrayLike | None, v: Floats, f: Any = None) -> Floats:
+    def Jvec(self, m: ArrayLike | None, v: Floats, f: Floats | None = None) -> Floats:
         """Return the Jacobian times a model vector."""
-        self._linearise(m)
-        return self._engine.times(self._chain() @ v)
+        _, engine, chain = self.linearize(m)
+        return engine.times(chain @ v)
 
-    def Jtvec(self, m: ArrayLike | None, v: Floats, f: Any = None) -> Floats:
+    def Jtvec(self, m: ArrayLike | None, v: Floats, f: Floats | None = None) -> Floats:
         """Return the transposed Jacobian times a data vector."""
-        if np.shape(v) != self._linearise(m).shape:
+        data, engine, chain = self.linearize(m)
+        if np.shape(v) != data.shape:
             raise InputError(f"v has shape {np.shape(v)}, but there are {self.survey.nD} data")
-        return self._chain().T @ self._engine.transpose_times(v)
+        return chain.T @ engine.transpose_times(v)
 
-    def getJtJdiag(self, m: ArrayLike | None, W: Any = None, f: Any = None) -> Floats:
+    def getJtJdiag(
+        self, m: ArrayLike | None, W: sparse.spmatrix | None = None, f: Floats | None = None
+    ) -> Floats:
         """Return the diagonal of ``(W J)' (W J)``."""
-        count = self._linearise(m).size
-        weights = sparse.csr_matrix(sparse.identity(count) if W is None else W)
-        chain, diagonal = self._chain(), weights.diagonal()
+        data, engine, chain = self.linearize(m)
+        weights = sparse.csr_matrix(sparse.identity(data.size) if W is None else W)
+        diagonal = weights.diagonal()
         if weights.count_nonzero() == np.count_nonzero(diagonal) and chain.getnnz(0).max() <= 1:
-            return chain.power(2).T @ self._engine.transpose_times(diagonal**2, squared=True)
+            return chain.power(2).T @ engine.transpose_times(diagonal**2, squared=True)
         return np.asarray((weights @ self.getJ(m)).power(2).sum(axis=0)).ravel()
 
-    def _separates(self, m: Floats) -> bool:
-        """Whether the model holds equally many parameters for each sounding in turn."""
-        self._linearise(m)
-        return as_blocks(self._chain(), self.n_soundings) is not None
+    def linearize(self, m: ArrayLike | None) -> Linearization:
+        """Compute the data and the Jacobian at `m` in one sweep, for an optimizer.
 
-    def _gram(self, m: Floats, weights: Floats) -> Blocks:
-        """``J' diag(weights) J`` by soundings, for a model that separates."""
-        self._linearise(m)
-        chain = as_blocks(self._chain(), self.n_soundings)
-        if chain is None:
-            raise UnsupportedError("the model's maps began to mix soundings during the run")
-        return self._engine.gram(weights, *chain)
-
-    def _linearise(self, m: ArrayLike | None) -> Floats:
-        """Return the data, and leave the Jacobian ready."""
+        Of what is returned, ``data`` are the predicted data, and ``separates`` tells whether the
+        model holds equally many parameters for each sounding in turn.
+        """
         if not self.needs_model:
             raise InputError("derivatives need a sigmaMap, rhoMap or thicknessesMap")
-        return self._update(m, CONDUCTIVITY if self.thicknessesMap is None else THICKNESS)
+        # The kernel differentiates by the leading parameters, up to the last one that has a map.
+        mapped = [getattr(self, f"{p.keyword}Map") is not None for p in PARAMETERS]
+        wanted = max((count for count, has in enumerate(mapped, 1) if has), default=1)
+        return Linearization(self._update(m, wanted), self._engine, self._chain(wanted))
 
     def _update(self, m: ArrayLike | None, wanted: int) -> Floats:
         if m is not None:
@@ -243,21 +241,21 @@ class Simulation1DStitched(BaseSimulation):
             "soundings: each needs one more conductivity than thicknesses"
         )
 
-    def _chain(self) -> sparse.csr_matrix:
+    def _chain(self, wanted: int) -> sparse.csr_matrix:
         # SimPEG's own cache would miss small changes of the model, and edits in place.
-        width = self._layers + (self._layers - 1) * (self.thicknessesMap is not None)
         if self._chain_at is None or not np.array_equal(self._chain_at[0], self.model):
-            parts = [(self.sigmaDeriv, self._layers), (self.thicknessesDeriv, width - self._layers)]
+            parts = [
+                (getattr(self, p.derivative), p.count(self._layers)) for p in PARAMETERS[:wanted]
+            ]
             parts = [(None if isinstance(d, Zero) else d, rows) for d, rows in parts if rows]
             self._chain_at = self.model.copy(), interleave(parts, self.n_soundings, self.model.size)
         return self._chain_at[1]
 
-    def _warn(self, concerns: list[str]) -> None:
+    def _warn(self, concerns: list[Concern]) -> None:
         for concern in concerns:
-            kind = concern.partition(" of ")[0]
-            if kind not in self._warned:
-                self._warned.add(kind)
-                warnings.warn(concern, AccuracyWarning, stacklevel=5)
+            if concern.quantity not in self._warned:
+                self._warned.add(concern.quantity)
+                warnings.warn(str(concern), AccuracyWarning, stacklevel=5)
 
 
 def _per_sounding(values: Floats, count: int, width: int) -> Floats:

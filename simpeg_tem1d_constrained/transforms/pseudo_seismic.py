@@ -10,7 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from .._utils.types import Floats, Indices, Mask
 from ..errors import DataWarning, InputError
-from ..regularization.neighbours import Neighbours
+from ..regularization.neighbours import Neighbours, among
 from ..survey.lines import find_lines
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
 from . import gates, traces, wavefield_operator
@@ -155,7 +155,7 @@ class Wavefield:
             delay = gates.delays(batch)[rows]
             fit.balance(np.where(present, np.searchsorted(WINDOW_EDGES, delay), -1))
         if self._coupling:
-            fit.couple(self._neighbours._among(stations), self._coupling)
+            fit.couple(among(self._neighbours, stations), self._coupling)
         if isinstance(decays, Reflections):
             self.background[stations[kept]] = np.exp(decays.log_top(fit.model))[kept]
             apparent = decays.log_apparent(fit.model)

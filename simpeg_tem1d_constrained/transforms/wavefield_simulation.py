@@ -80,8 +80,6 @@ class DiscrepancyPrinciple(BetaRule):
         Error of the weighted operator, per unit of the model's norm.
     """
 
-    _warns = False  # it may stay above the target on purpose
-
     def __init__(
         self, *, target_rms: float = 1.0, operator_error: float = 0.0, **kwargs: Any
     ) -> None:
@@ -98,6 +96,9 @@ class DiscrepancyPrinciple(BetaRule):
         model, solution = self.invProb.model, self._choose_beta()
         if np.linalg.norm(solution - model) <= _SETTLED * np.linalg.norm(solution):
             self.opt.stopNextIteration = True
+
+    def finish(self) -> None:
+        """Do not warn: the fit may stay above the target on purpose."""
 
     def _choose_beta(self) -> Floats:
         """Set beta, and return the solution of the linearised problem."""

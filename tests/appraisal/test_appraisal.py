@@ -7,6 +7,7 @@ from simpeg import maps
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.appraisal import posterior
 from simpeg_tem1d_constrained.appraisal.depth_of_investigation import depth_of_investigation
+from simpeg_tem1d_constrained.parameters import Earth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -67,9 +68,9 @@ def test_large_areas_are_sampled_without_bias(area, monkeypatch):
 
 def depth(resistivity=(100, 10), thickness=(30,), time=TIME, floor=0.03):
     soundings = tem.forward(tem.Soundings(L20, time), [100, 10], [30]).replace(error_floor=floor)
-    return depth_of_investigation(soundings, np.array([resistivity], float), np.array([thickness]))[
-        0
-    ]
+    return depth_of_investigation(
+        soundings, Earth.of(np.array([resistivity], float), np.array([thickness]))
+    )[0]
 
 
 def test_depth_of_investigation_follows_the_data_and_not_the_layering():

@@ -184,7 +184,7 @@ def test_the_sparse_step_is_the_damped_svd_step(soundings):
 
     class Uniform(directives.InversionDirective):
         def initialize(self):
-            self.opt._split().damping[:] = 500
+            self.opt.split_problem.damping[:] = 500
 
     optimizer = our_optimizer(maxIter=1, cg_rtol=1e-10)
     stepped = run(misfit, terms[0] + terms[1], optimizer, [Uniform()], start)

@@ -18,8 +18,7 @@ from simpeg_tem1d_constrained.io.tables.data_table import write_data
 from simpeg_tem1d_constrained.kernel.recursion import THICKNESS, VALUES
 from simpeg_tem1d_constrained.output import result_folder
 from simpeg_tem1d_constrained.parallel import workers
-from simpeg_tem1d_constrained.parallel.partitions import SpreadPlan
-from simpeg_tem1d_constrained.parallel.remote_engine import SpreadEngine
+from simpeg_tem1d_constrained.parallel.remote_engine import RemoteSurvey
 from simpeg_tem1d_constrained.simulation.engine import Engine
 from simpeg_tem1d_constrained.simulation.from_soundings import plan_soundings
 
@@ -52,7 +51,7 @@ def test_partitions_do_the_arithmetic_of_one_process(client, count):
     late = (soundings.time > 3e-4) & (soundings.sounding > 1)
     soundings = soundings.cull(late | (soundings.sounding // 16 == 1), "test")
     alone = Engine(plan_soundings(soundings), count)
-    spread = SpreadEngine(SpreadPlan(soundings, workers.Workers(client)))
+    spread = RemoteSurvey(soundings, workers.Workers(client)).engine(1)
 
     def agree(function, *parts):
         mine, expected = (function(part) for part in parts or (spread, alone))
@@ -69,7 +68,7 @@ def test_partitions_do_the_arithmetic_of_one_process(client, count):
     scale = np.c_[sigma, thickness]
     grams = [engine.gram(weights**2, scale, np.arange(5), 5) for engine in (spread, alone)]
     agree(lambda gram: gram.array, *grams)
-    agree(lambda gram: gram.diagonal(), *grams)
+    agree(lambda gram: gram.diagonal, *grams)
     agree(lambda gram: gram.times(vector), *grams)
     rows = sparse.random(5 * count, 5 * count, 0.1, random_state=1)
     penalty, extra = sparse.csr_matrix(rows.T @ rows), random.uniform(1, 2, 5 * count)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from simpeg_tem1d_constrained import InputError, Neighbours
+from simpeg_tem1d_constrained.regularization.neighbours import distance_weights
 
 RULES = [Neighbours.along_lines, Neighbours.delaunay, Neighbours.by_direction]
 
@@ -59,7 +60,7 @@ def test_collinear_repeated_and_lone_stations(rule):
     assert pairs(rule([[0, 0], [0, 0]])) == pairs(rule([[0, 0], [5, 5]])) == {(0, 1)}
     odd = rule([[0, 0], [10, 0], [10, 0], [20, 0], [30, 0], [np.nan, np.nan], [9e3, 0]])
     assert set(odd.pairs.ravel()) == {0, 1, 2, 3, 4}
-    assert np.all(np.isfinite(odd._weights()))
+    assert np.all(np.isfinite(distance_weights(odd)))
 
 
 @pytest.mark.parametrize("rule", RULES[1:])
@@ -82,8 +83,8 @@ def test_directions_set_the_number_of_neighbours():
 
 def test_weights_fall_with_distance_from_one_at_the_median():
     neighbours = Neighbours.along_lines([0, 10, 20, 40])
-    np.testing.assert_allclose(neighbours._weights(), [1, 1, 0.5])
-    np.testing.assert_allclose(neighbours._weights(2), [1, 1, 0.25])
+    np.testing.assert_allclose(distance_weights(neighbours), [1, 1, 0.5])
+    np.testing.assert_allclose(distance_weights(neighbours, 2), [1, 1, 0.25])
 
 
 def test_bad_pairs_are_refused():

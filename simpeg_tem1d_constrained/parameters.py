@@ -1,0 +1,149 @@
+"""The parameters under a station, described once.
+
+Simulations, maps, couplings, priors, error bars and stored results all take their names, places
+and units from here. A new parameter is its physics and one entry of `PARAMETERS`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._utils.types import Floats, Indices
+
+
+class Transform(NamedTuple):
+    """Between a quantity and the number that stands for it in a model vector."""
+
+    to_model: Callable[[ArrayLike], Floats]
+    from_model: Callable[[ArrayLike], Floats]
+
+
+LOG = Transform(np.log, np.exp)
+
+
+@attrs.frozen(kw_only=True)
+class Parameter:
+    """One kind of parameter.
+
+    Attributes
+    ----------
+    name, error_name : str
+        Of its values and of their standard deviations, in results and their files.
+    meaning, unit : str
+        For stored results; the unit is spelled for netCDF.
+    per : {"layer", "interface", "station"}
+        What each of its values belongs to.
+    keyword, derivative : str
+        The simulation's argument, whose map is ``keyword + "Map"``, and the simulation's
+        derivative of what the kernel takes.
+    transform : Transform
+        Steps, couplings and error bars are taken in the transformed value.
+    bounds : (float, float)
+        In `unit`, unless the data or the user set others.
+    start : float or None
+        In `unit`; None where the data give it.
+    lateral_weight : str
+        The name of the weight that ties it to the neighbours'.
+    """
+
+    name: str
+    error_name: str
+    meaning: str
+    unit: str
+    per: Literal["layer", "interface", "station"]
+    keyword: str
+    derivative: str
+    transform: Transform = LOG
+    bounds: tuple[float, float]
+    start: float | None = None
+    lateral_weight: str = "lateral"
+
+    def count(self, layers: int) -> int:
+        """How many values a station has, with the half-space among its `layers`."""
+        return {"layer": layers, "interface": layers - 1, "station": 1}[self.per]
+
+
+RESISTIVITY = Parameter(
+    name="resistivity",
+    error_name="std_factor",
+    meaning="resistivity, top down",
+    unit="ohm m",
+    per="layer",
+    keyword="rho",
+    derivative="sigmaDeriv",
+    bounds=(0.1, 1e4),
+)
+THICKNESS = Parameter(
+    name="thickness",
+    error_name="thickness_std_factor",
+    meaning="layer thickness",
+    unit="m",
+    per="interface",
+    keyword="thicknesses",
+    derivative="thicknessesDeriv",
+    bounds=(0.1, np.inf),
+    lateral_weight="thickness",
+)
+#: In the order of a station's model vector, and of the kernel's derivatives.
+PARAMETERS = (RESISTIVITY, THICKNESS)
+
+
+class Earth(dict[Parameter, Floats]):
+    """The values of parameters in their own units, with one row per station."""
+
+    @classmethod
+    def of(cls, resistivity: Floats, thickness: Floats) -> "Earth":
+        """Plain layers, from tables in Ω·m and m."""
+        return cls({RESISTIVITY: resistivity, THICKNESS: thickness})
+
+    @property
+    def resistivity(self) -> Floats:
+        """In Ω·m, top down."""
+        return self[RESISTIVITY]
+
+    @property
+    def thickness(self) -> Floats:
+        """In m."""
+        return self[THICKNESS]
+
+    @property
+    def top(self) -> Floats:
+        """Depth of each layer's top, in m."""
+        return np.pad(np.cumsum(self.thickness, axis=1), ((0, 0), (1, 0)))
+
+    def at(self, stations: Indices | slice) -> "Earth":
+        """The rows of some stations."""
+        return Earth({parameter: table[stations] for parameter, table in self.items()})
+
+
+class ModelLayout(dict[Parameter, slice]):
+    """Where each of the `free` parameters stands in a station's part of the model vector."""
+
+    def __init__(self, layers: int, free: Iterable[Parameter] = (RESISTIVITY, THICKNESS)) -> None:
+        self.layers, self.size = layers, 0
+        for parameter in free:
+            self[parameter] = slice(self.size, self.size + parameter.count(layers))
+            self.size = self[parameter].stop
+
+    def index(self, parameter: Parameter, stations: int) -> Indices:
+        """The places of `parameter` in the model vector, with one row per station."""
+        return self.size * np.arange(stations)[:, None] + np.arange(self.size)[self[parameter]]
+
+    def table(self, values: Mapping[Parameter, ArrayLike], stations: int = 1) -> Floats:
+        """One row per station, with `values` in their places and zero elsewhere."""
+        table = np.zeros((stations, self.size))
+        for parameter, own in values.items():
+            table[:, self[parameter]] = own
+        return table
+
+    def to_model(self, values: Mapping[Parameter, ArrayLike], stations: int) -> Floats:
+        """As `table`, of the transformed `values` of the free parameters."""
+        return self.table({p: p.transform.to_model(values[p]) for p in self}, stations)
+
+    def from_model(self, model: Floats) -> Earth:
+        """The free parameters of a model vector."""
+        table = model.reshape(-1, self.size)
+        return Earth({p: p.transform.from_model(table[:, own]) for p, own in self.items()})
