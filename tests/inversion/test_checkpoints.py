@@ -1,10 +1,12 @@
 """Interrupted runs go on to the same result, and checkpoints are neither misused nor lost."""
 
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -209,3 +211,27 @@ def test_a_log_has_each_stage_and_then_a_line_every_few_seconds(capsys, monkeypa
         report("Writing")
     shown = [f"Inverting: iteration {number}" for number in (5, 10)]
     assert capsys.readouterr().err.splitlines() == ["Inverting", *shown, "Writing"]
+
+
+BOREHOLE = {"station": "1", "parameter": "depth", "layer": 1, "value": 25, "std_factor": 1.5}
+
+
+@pytest.mark.parametrize(
+    "name, options, top",  # and the top layers that the same release found without a break
+    [
+        ("smooth", {"method": "lci", "layers": 8}, [204.81739, 37.582924, 10.021881]),
+        (
+            "layered",
+            {"method": "wlci", "layers": 3, "priors": [BOREHOLE]},
+            [97.663345, 11.482094, 178.96354],
+        ),
+    ],
+)
+def test_a_checkpoint_of_format_1_goes_on_from_its_models(name, options, top, tmp_path):
+    folder = Path(__file__).parents[1] / "fixtures" / "checkpoint_format_1"
+    path, lines = shutil.copy(folder / f"{name}.npz", tmp_path), []
+    result = tem.invert(
+        tem.read(folder), checkpoint=path, resume=True, progress=lines.append, **options
+    )
+    assert next(line for line in lines if "iteration" in line).startswith("Inverting: iteration 2")
+    np.testing.assert_allclose(result.resistivity[0, :3], top, rtol=1e-3)

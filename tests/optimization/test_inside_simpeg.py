@@ -297,3 +297,17 @@ def test_bounds_and_tables_of_the_wrong_shape_are_refused(soundings):
         run(smooth_misfit(soundings), roughness(), our_optimizer(lower=np.zeros(LAYERS)), [])
     with pytest.raises(tem.InputError, match="a row for each of 6 soundings"):
         tem.Simulation1DStitched(soundings, rho=np.ones((2, COUNT)), thicknesses=[10]).dpred()
+
+
+def test_stock_directives_read_the_true_terms_from_our_optimizer(soundings):
+    misfit, terms, seen = smooth_misfit(soundings), tem.VerticalRoughness(COUNT, LAYERS), []
+
+    class Look(directives.InversionDirective):
+        def endIter(self):
+            problem = self.invProb
+            seen.append([problem.phi_d, problem.phi_m, misfit(problem.model), terms(problem.model)])
+            np.testing.assert_allclose(problem.dpred, misfit.simulation.dpred(problem.model))
+
+    run(misfit, terms, our_optimizer(maxIter=3), [Look()])
+    assert len(seen) == 3
+    np.testing.assert_allclose(*np.split(np.array(seen), 2, axis=1))
