@@ -52,7 +52,9 @@ def export(
     if mesh is not None:
         if cell_size or tree:
             raise InputError("--cell-size and --tree build a mesh, so they cannot go with --mesh")
-        options["mesh"] = exports.read_ubc_mesh(mesh)
+        from ..mesh3d.ubc import read_ubc_mesh
+
+        options["mesh"] = read_ubc_mesh(mesh)
     elif cell_size or tree:
         kind = "tree" if tree else "tensor"
         options["mesh"] = exports.default_mesh(saved, format, kind=kind, cell_size=cell_size)

@@ -67,17 +67,3 @@ def default_mesh(result: Result, format: str, **options: Any) -> Mesh:
     from ..mesh3d.meshing import build_mesh
 
     return build_mesh(result, padding=None if format == "ubc" else 0, **options)
-
-
-def read_ubc_mesh(path: Path) -> Mesh:
-    """A 3D tensor or octree mesh from a UBC file."""
-    from discretize import TensorMesh, TreeMesh
-
-    # An octree file has a lone count on its fourth line, and then a line for each cell.
-    rows = [row.split(b"!")[0].split() for row in path.read_bytes().splitlines()]
-    rows = [row for row in rows if row]
-    is_tree = len(rows) > 5 and len(rows[3]) == 1 and len(rows[4]) == 4
-    try:
-        return (TreeMesh if is_tree else TensorMesh).read_UBC(str(path))
-    except Exception as error:  # discretize raises bare Exception, among others
-        raise InputError(f"{path}: not a UBC tensor or octree mesh") from error
