@@ -2,14 +2,19 @@
 
 import json
 import os
+import secrets
 import shutil
-import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
 from .types import PathLike
+
+LOCK_FILE = ".tem1d.lock"
+
+_RETRY_WAITS = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # s
 
 Inputs = Iterable[PathLike | None]  # files that were read, which no output may replace
 
@@ -51,16 +56,13 @@ def staged(
     After an error or an interrupt, `folder` is as it was. The `obsolete` files of an earlier
     output go away with it; other files are never touched. The rest is as for `check_writable`.
     """
-    folder = Path(folder)
-    check_writable(folder, ())
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        # Inside the folder, so that the moves are renames within one file system.
-        work = Path(tempfile.mkdtemp(prefix=".tem1d-", dir=folder))
+    with _made(folder) as folder:
+        # Inside the folder, so that the moves are renames within one file system. Not by
+        # mkdtemp: on Windows the files would keep its owner-only rights.
+        work = folder / f".tem1d-{secrets.token_hex(6)}"
         new, old = work / "new", work / "old"
         try:
-            new.mkdir()
+            new.mkdir(parents=True)
             old.mkdir()
             yield new
             names = sorted(os.listdir(new))
@@ -70,15 +72,52 @@ def staged(
                 _flush(new / name)
             _swap(folder, new, old, names, gone)
             shutil.rmtree(old, ignore_errors=True)
+        except OSError as error:
+            if error.errno and error.filename is None:
+                error.filename = str(folder)  # a failed write names no file of itself
+            raise
         finally:
             shutil.rmtree(new, ignore_errors=True)
             # Should even the way back fail, the earlier files stay in `old`.
             _remove_if_empty([old, work])
-    except BaseException as error:
-        _remove_if_empty(made)
-        if isinstance(error, OSError) and error.errno and error.filename is None:
-            error.filename = str(folder)  # a failed write names no file of itself
-        raise
+
+
+@contextmanager
+def claimed(folder: PathLike) -> Iterator[None]:
+    """Keep other runs out of `folder` during the block, or refuse if one is at work there.
+
+    The lock is the operating system's, and so ends with the process, however that ends.
+    """
+    import filelock
+
+    with _made(folder) as folder:
+        lock = filelock.FileLock(folder / LOCK_FILE, timeout=0)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"{folder} is in use by another run of tem1d; wait for it to end, or choose "
+                "another output folder"
+            ) from None
+        except (OSError, NotImplementedError):
+            pass  # some network file systems have no locks, and can still be written to
+        try:
+            yield
+        finally:
+            # Removed while held, or the next run could lock a file that then loses its name.
+            # Windows forbids that, and there the release removes it.
+            with suppress(OSError):
+                (folder / LOCK_FILE).unlink()
+            lock.release()
+
+
+def replace_file(source: PathLike, target: PathLike) -> None:
+    """``os.replace``, tried for a few seconds: virus scanners briefly hold new files on Windows."""
+    for wait in _RETRY_WAITS:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(wait)
+    os.replace(source, target)
 
 
 def write_index(index: Path, content: Mapping[str, object]) -> None:
@@ -94,20 +133,33 @@ def listed_files(index: Path, key: str, suffixes: tuple[str, ...]) -> list[str]:
         return []
 
 
+@contextmanager
+def _made(folder: PathLike) -> Iterator[Path]:
+    """Make `folder` and its parents; those that are new and stay empty go again."""
+    folder = Path(folder)
+    check_writable(folder, ())
+    new = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield folder
+    finally:
+        _remove_if_empty(new)
+
+
 def _swap(folder: Path, new: Path, old: Path, names: list[str], gone: list[str]) -> None:
     """Move all the earlier files out and then the new ones in; undo it all on any failure."""
     try:
         for name in names + gone:
             if os.path.lexists(folder / name):
-                os.replace(folder / name, old / name)
+                replace_file(folder / name, old / name)
         for name in names:
-            os.replace(new / name, folder / name)
+            replace_file(new / name, folder / name)
     except BaseException:
         for name in names:
             if not (new / name).exists():
-                os.replace(folder / name, new / name)
+                replace_file(folder / name, new / name)
         for name in os.listdir(old):
-            os.replace(old / name, folder / name)
+            replace_file(old / name, folder / name)
         raise
 
 

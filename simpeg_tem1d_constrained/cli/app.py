@@ -11,6 +11,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError
+from .command import Command
 from .options import printable
 
 # Each is the function of that name in the module of that name.
@@ -18,9 +19,11 @@ COMMANDS = ("demo", "invert", "forward", "info", "convert", "image", "compare", 
 BAD_INPUT = 2
 INTERRUPTED = 130
 
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in COMMANDS:
-    app.command(_name)(getattr(importlib.import_module(f".{_name}", __package__), _name))
+    _module = importlib.import_module(f".{_name}", __package__)
+    app.command(_name, cls=Command)(getattr(_module, _name))
 
 
 @app.callback(invoke_without_command=True)

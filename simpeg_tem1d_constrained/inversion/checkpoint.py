@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from .._utils.atomic import check_writable
+from .._utils.atomic import check_writable, replace_file
 from ..directives.base import State
 from ..errors import InputError
 from ..regularization.neighbours import Neighbours
@@ -115,7 +115,7 @@ class Checkpoint:
                 np.savez(file, identity=json.dumps(identity), **arrays)
                 file.flush()
                 os.fsync(file.fileno())  # or a power cut could leave an empty file in its place
-            os.replace(self._partial, self._path)
+            replace_file(self._partial, self._path)
         except OSError as error:
             error.filename = str(self._path)
             raise
