@@ -53,6 +53,7 @@ class _ImageBase:
         figures: bool = True,
         max_depth: float | None = None,
         slices: Sequence[float] | None = None,
+        color_limits: Sequence[float] | None = None,
         _inputs: Inputs = (),
     ) -> None:
         """Write ``image.csv``, ``image.json`` and the figures in `folder`, all or none.
@@ -69,10 +70,21 @@ class _ImageBase:
             Depth shown in the figures, in m.
         slices : sequence of float, optional
             Depths of the slices in m; by default four, if the stations cover an area.
+        color_limits : (float, float), optional
+            Ends of the colour scale in Ω·m; not for a pseudo-seismic image.
         """
         from ..output.image_folder import save_image
 
-        save_image(cast("Image", self), folder, overwrite, figures, max_depth, slices, _inputs)
+        save_image(
+            cast("Image", self),
+            folder,
+            overwrite,
+            figures,
+            max_depth,
+            slices,
+            color_limits,
+            _inputs,
+        )
 
     def plot_decays(self, *, ax: Axes | None = None) -> Axes:
         """Draw the decay curves of up to 30 stations; open circles are negative values."""

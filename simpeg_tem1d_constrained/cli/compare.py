@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
+from .figure_options import ColorLimits
 from .inversion_options import InversionOptions, Keywords, flag_of, keywords
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
 
@@ -32,6 +33,7 @@ def compare(
             "[default: a few that suit the survey]",
         ),
     ] = None,
+    color_limits: ColorLimits = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -62,7 +64,7 @@ def compare(
             for warning in caught:
                 warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
         report("Writing")
-        table = save_comparison(results, out, overwrite, files)
+        table = save_comparison(results, out, overwrite, files, color_limits)
     if not quiet:
         typer.echo(table.to_string(index=False, na_rep="-", float_format="{:.3g}".format))
         for line in (*notes, f"Wrote {out}"):

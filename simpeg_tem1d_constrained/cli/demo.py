@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .figure_options import ColorLimits
 from .invert import describe
 from .options import Out, Overwrite, Quiet
 
@@ -14,7 +15,12 @@ if TYPE_CHECKING:
 _NOTE = "these are the synthetic data of tem1d demo"
 
 
-def demo(out: Out = Path("tem1d-demo"), overwrite: Overwrite = False, quiet: Quiet = False) -> None:
+def demo(
+    out: Out = Path("tem1d-demo"),
+    color_limits: ColorLimits = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
     """Make a synthetic fixed-loop survey, invert it and draw it."""
     from .._utils.progress import progress
     from ..api.invert import invert
@@ -32,7 +38,7 @@ def demo(out: Out = Path("tem1d-demo"), overwrite: Overwrite = False, quiet: Qui
         write_data(soundings, out, overwrite=overwrite)
         result = invert(soundings, progress=report)
         report("Writing")
-        save_result(result, out, overwrite=overwrite)
+        save_result(result, out, overwrite=overwrite, color_limits=color_limits)
     if not quiet:
         describe(result, out)
 

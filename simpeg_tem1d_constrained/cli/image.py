@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from .figure_options import ColorLimits
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, printable, reads_data
 
 
@@ -50,6 +51,7 @@ def image(
         list[float] | None,
         typer.Option("--slice", metavar="M", help="Depth of a slice; give it once for each."),
     ] = None,
+    color_limits: ColorLimits = None,
     figures: Annotated[bool, typer.Option(help="Draw the figures.")] = True,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
@@ -79,6 +81,7 @@ def image(
         figures=figures,
         max_depth=max_depth,
         slices=slices or None,
+        color_limits=color_limits,
         _inputs=sources,
     )
     if not quiet:

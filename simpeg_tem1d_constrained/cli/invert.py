@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .figure_options import ColorLimits
 from .inversion_options import InversionOptions, Method, keywords
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
 
@@ -33,6 +34,7 @@ def invert(
         str | None,
         typer.Option(metavar="ADDRESS", help="Spread the work over this dask cluster."),
     ] = None,
+    color_limits: ColorLimits = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -66,7 +68,7 @@ def invert(
             **given,
         )
         report("Writing")
-        save_result(result, out, overwrite=overwrite, inputs=files)
+        save_result(result, out, overwrite=overwrite, color_limits=color_limits, inputs=files)
     checkpoint.unlink(missing_ok=True)
     if not quiet:
         describe(result, out)

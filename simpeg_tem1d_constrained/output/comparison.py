@@ -14,9 +14,10 @@ from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_
 from .._utils.types import PathLike
 from ..appraisal.queries import roughness, typical_doi
 from ..io.tables.csv_writer import write_csv
+from ..plotting.fonts import warn_of_missing_font
 from ..survey.lines import find_lines
 from .netcdf import write_netcdf
-from .result_pictures import comparison_pictures
+from .result_pictures import Limits, comparison_pictures
 
 if TYPE_CHECKING:
     from ..result.result import Result
@@ -57,7 +58,11 @@ def comparison_table(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def save_comparison(
-    results: Mapping[str, Result], folder: PathLike, overwrite: bool, inputs: Inputs
+    results: Mapping[str, Result],
+    folder: PathLike,
+    overwrite: bool,
+    inputs: Inputs,
+    limits: Limits = None,
 ) -> pd.DataFrame:
     """Write the comparison in `folder`, all or none, and return its table."""
     table = comparison_table(results)
@@ -66,9 +71,10 @@ def save_comparison(
         write_csv(table, stage / TABLE)
         for name, result in results.items():
             write_netcdf(result, stage / _result_file(name))
-        for picture in comparison_pictures(results):
+        for picture in comparison_pictures(results, limits):
             (stage / picture.file).write_bytes(picture.png)
         write_index(stage / INDEX, {"format_version": 1, "files": sorted(os.listdir(stage))})
+    warn_of_missing_font(next(iter(results.values())).soundings)
     return table
 
 

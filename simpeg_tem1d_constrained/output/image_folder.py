@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._utils import checks
 from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..errors import InputError
@@ -33,11 +34,16 @@ def save_image(
     figures: bool,
     max_depth: float | None,
     slices: Sequence[float] | None,
+    color_limits: Sequence[float] | None,
     inputs: Inputs,
 ) -> None:
     """Write the tables, the summary and the figures in `folder`, all or none."""
     if not figures and (max_depth is not None or slices is not None):
         raise InputError("a maximum depth and slices apply to figures, which are switched off")
+    if color_limits is not None:
+        if not figures or image.kind == "pseudo-seismic":
+            raise InputError("colour limits apply to figures of resistivity, and none is drawn")
+        color_limits = checks.bounds("color_limits", color_limits)
     check_image_folder(folder, overwrite, inputs := list(inputs))
     earlier = listed_files(Path(folder) / SUMMARY_FILE, "files", (".png", ".csv"))
     earlier = [name for name in earlier if name.startswith("image")]
@@ -45,7 +51,7 @@ def save_image(
         if figures:
             from .image_pictures import write_figures
 
-            write_figures(image, stage, max_depth, slices)
+            write_figures(image, stage, max_depth, slices, color_limits)
         write_csv(image_table(image), stage / IMAGE_FILE)
         if image.kind == "pseudo-seismic":
             write_csv(_fit_table(image), stage / FIT_FILE)
@@ -59,6 +65,10 @@ def save_image(
             "files": sorted(path.name for path in stage.iterdir()),
         }
         write_index(stage / SUMMARY_FILE, summary)
+    if figures:
+        from ..plotting.fonts import warn_of_missing_font
+
+        warn_of_missing_font(image.soundings)
 
 
 def gates_left_out(image: Image) -> dict[str, int]:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._utils import checks, limits
+from .._utils import checks
+from .._utils.limits import check_count
 from ..plotting import style
 from ..plotting.images import FENCE_SIZE, ImagePlotter
 from ..survey.soundings import Soundings
@@ -27,16 +28,20 @@ _BAR_BOX = (0.89, 0.08, 0.018, 0.45)
 
 
 def write_figures(
-    image: Image, folder: Path, max_depth: float | None, slices: Sequence[float] | None
+    image: Image,
+    folder: Path,
+    max_depth: float | None,
+    slices: Sequence[float] | None,
+    limits: Sequence[float] | None,
 ) -> None:
     """Decay curves, a figure per line up to a limit, and slices and a fence for an area."""
-    plotter = ImagePlotter(image, max_depth)
+    plotter = ImagePlotter(image, max_depth, limits)
     if slices is None and _covers_an_area(image.soundings):
         depth = plotter.columns.depth
         top = min(np.median(np.where(depth > 0, depth, np.inf).min(axis=1)), plotter.depth / 2)
         slices = [float(f"{top + share * (plotter.depth - top):.2g}") for share in _SLICES]
     if slices is not None and (depths := checks.sequence("slices", slices)):
-        limits.check_count("slices", len(depths), _MOST_SLICES)
+        check_count("slices", len(depths), _MOST_SLICES)
         style.save_figure(_slices(plotter, depths), folder / "image_slices.png")
 
     figure = Figure(figsize=(10.0, 5.0))

@@ -35,6 +35,7 @@ def write_report(
     result: Result,
     summary: Mapping[str, object],
     sections: Sequence[Picture],
+    data: Sequence[Picture],
     overviews: Sequence[Picture],
     path: Path,
 ) -> None:
@@ -71,6 +72,7 @@ def write_report(
     page = environment.get_template("page.html").stream(
         summary=summary,
         sections=sections,
+        data=data,
         overviews=overviews,
         payload=payload,
         embedded=kept.size,

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._utils import checks
 from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..errors import InputError
@@ -17,20 +19,29 @@ RESULT_FILES = ("models.csv", "fit.csv", "misfit.csv", "summary.json", "result.n
 
 def check_result_folder(folder: PathLike, *, overwrite: bool = False, inputs: Inputs = ()) -> None:
     """Refuse, before an inversion, a folder that `save_result` would refuse after it."""
-    pictures = ["maps.png", "convergence.png", *(p.name for p in Path(folder).glob("section*.png"))]
+    pictures = ["maps.png", "convergence.png", "data.png"]
+    pictures += [path.name for path in Path(folder).glob("section*.png")]
     check_writable(folder, [*RESULT_FILES, *pictures], overwrite, inputs=inputs)
 
 
 def save_result(
-    result: Result, folder: PathLike, *, overwrite: bool = False, inputs: Inputs = ()
+    result: Result,
+    folder: PathLike,
+    *,
+    overwrite: bool = False,
+    color_limits: Sequence[float] | None = None,
+    inputs: Inputs = (),
 ) -> None:
     """As `Result.save`; the files among `inputs` are not replaced in any case."""
     from ..io.tables.csv_writer import write_csv
+    from ..plotting.fonts import warn_of_missing_font
+    from ..survey.lines import find_lines
     from . import result_tables
     from .netcdf import write_netcdf
     from .report import write_report
-    from .result_pictures import overview_pictures, section_pictures
+    from .result_pictures import data_pictures, overview_pictures, section_pictures
 
+    limits = None if color_limits is None else checks.bounds("color_limits", color_limits)
     inputs = list(inputs)
     check_writable(folder, RESULT_FILES, overwrite, inputs=inputs)
     earlier = listed_files(Path(folder) / "summary.json", "pictures", (".png",))
@@ -39,18 +50,21 @@ def save_result(
         write_csv(result_tables.models_table(result), stage / "models.csv")
         write_csv(result_tables.fit_table(result), stage / "fit.csv")
         write_csv(result_tables.misfit_table(result), stage / "misfit.csv")
-        sections, lines = section_pictures(result)
-        overviews = overview_pictures(result)
-        for picture in sections + overviews:
+        lines = find_lines(result.soundings)
+        sections, data = section_pictures(result, lines, limits), data_pictures(result, lines)
+        overviews = overview_pictures(result, limits)
+        pictures = sections + data + overviews
+        for picture in pictures:
             (stage / picture.file).write_bytes(picture.png)
         summary = result_tables.summary(result)
         summary.update(
-            lines=lines,
+            lines=len(lines),
             lines_drawn=len(sections),
-            pictures=[picture.file for picture in sections + overviews],
+            pictures=[picture.file for picture in pictures],
         )
         write_index(stage / "summary.json", summary)
-        write_report(result, summary, sections, overviews, stage / "report.html")
+        write_report(result, summary, sections, data, overviews, stage / "report.html")
+    warn_of_missing_font(result.soundings)
 
 
 def stored_fields(path: PathLike) -> dict[str, Any]:

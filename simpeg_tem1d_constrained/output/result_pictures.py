@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .._utils.types import Floats, Indices
 from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth, typical_doi
-from ..plotting import curves, plan_views, sections, style
+from ..plotting import curves, data_profiles, plan_views, sections, style
 from ..plotting.along_line import SIZE
 from ..survey.lines import Line, find_lines
 
@@ -24,6 +24,10 @@ _SLICES = (0.1, 0.25, 0.5, 0.8)  # of the median depth of investigation
 # Fixed places, in fractions of the figure: finding a layout would double the time per line.
 _SECTION_BOX = (0.085, 0.12, 0.79, 0.68)
 _BAR_BOX = (0.895, 0.12, 0.018, 0.68)
+_DATA_BOX = (0.085, 0.09, 0.79, 0.73)
+_DATA_DPI = 110  # thousands of dots compress badly, and the report holds them all
+
+Limits = tuple[float, float] | None  # of resistivity, in Ω·m
 
 
 class Picture(NamedTuple):
@@ -36,16 +40,17 @@ class Picture(NamedTuple):
     places: Floats = np.empty(0)  # in fractions of the picture's width; negative for none
 
 
-def section_pictures(result: Result) -> tuple[list[Picture], int]:
-    """A picture for each line, up to a limit, and the number of lines that there are."""
-    lines = find_lines(result.soundings)
-    norm, depth = style.log_norm(resolved_resistivity(result)), shown_depth(result)
+def section_pictures(result: Result, lines: Sequence[Line], limits: Limits) -> list[Picture]:
+    """A picture for each line, up to a limit."""
+    norm, depth = style.log_norm(resolved_resistivity(result), limits), shown_depth(result)
     pictures = []
     for file, line in line_files("section", lines, style.MAX_PICTURES):
         if len(line.stations) == 1:
             index = int(line.stations[0])
             axes = curves.sounding_axes(style.new_figure)
             curves.plot_sounding(result, index=index, axes=axes)
+            if limits is not None:
+                curves.set_resistivity_range(axes[2], *limits)
             caption = f"Station {result.soundings.station[index]}"
             pictures.append(Picture(file, caption, _png(axes[0]), line.stations, np.r_[-1.0]))
             continue
@@ -57,19 +62,29 @@ def section_pictures(result: Result) -> tuple[list[Picture], int]:
         places = np.interp(line.distance, ax.get_xlim(), (left, left + width))
         caption = f"Line {line.name}" if line.name else "Section"
         pictures.append(Picture(file, caption, _png(ax), line.stations, places))
-    return pictures, len(lines)
+    return pictures
 
 
-def overview_pictures(result: Result) -> list[Picture]:
+def data_pictures(result: Result, lines: Sequence[Line]) -> list[Picture]:
+    """The data of the lines that `section_pictures` draws, in the same order."""
+    profiles, pictures = data_profiles.DataProfiles(result), []
+    for file, line in line_files("data", lines, style.MAX_PICTURES):
+        ax = Figure(figsize=data_profiles.SIZE).add_axes(_DATA_BOX)
+        profiles.draw(ax, line)
+        pictures.append(Picture(file, "Data", _png(ax, _DATA_DPI)))
+    return pictures
+
+
+def overview_pictures(result: Result, limits: Limits) -> list[Picture]:
     """Maps, where the stations cover an area, and the course of the inversion."""
     ax = curves.plot_convergence(result, ax=style.new_figure(curves.CONVERGENCE_SIZE).gca())
     pictures = [Picture("convergence.png", "Convergence", _png(ax))]
     if plan_views.covers_area(result.soundings):
-        pictures.insert(0, Picture("maps.png", "Maps", _maps(result)))
+        pictures.insert(0, Picture("maps.png", "Maps", _maps(result, limits)))
     return pictures
 
 
-def comparison_pictures(results: Mapping[str, Result]) -> list[Picture]:
+def comparison_pictures(results: Mapping[str, Result], limits: Limits) -> list[Picture]:
     """The results side by side, for each line up to a limit."""
     first = next(iter(results.values()))
     pictures = []
@@ -77,11 +92,11 @@ def comparison_pictures(results: Mapping[str, Result]) -> list[Picture]:
         if len(line.stations) == 1:
             figure = style.new_figure((3.2 * len(results), 4.8))
             axes = list(figure.subplots(1, len(results), squeeze=False)[0])
-            curves.draw_models(axes, results, int(line.stations[0]))
+            curves.draw_models(axes, results, int(line.stations[0]), limits)
         else:
             axes = sections.comparison_axes(style.new_figure, len(results))
             # The line itself, as a name may have a part with positions and one without.
-            sections.plot_comparison(results, cast(str, line), axes=axes)
+            sections.plot_comparison(results, cast(str, line), axes=axes, limits=limits)
         pictures.append(Picture(file, line.name, _png(axes[0])))
     return pictures
 
@@ -98,11 +113,11 @@ def line_files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str,
     return [(f"{stem}.png", line) for stem, line in zip(stems, chosen, strict=True)]
 
 
-def _maps(result: Result) -> bytes:
+def _maps(result: Result, limits: Limits) -> bytes:
     patches = plan_views.Patches(result.soundings, typical_doi(result))
     figure = style.new_figure((11.0, 12.0 * np.clip(patches.aspect, 0.55, 1.0)))
     axes = figure.subplots(3, 2)
-    norm = style.log_norm(resolved_resistivity(result))
+    norm = style.log_norm(resolved_resistivity(result), limits)
     for ax, share in zip(axes[:2].flat, _SLICES, strict=True):
         depth = float(f"{share * typical_doi(result):.2g}")
         plan_views.draw_slice(ax, patches, result, depth, norm, style.COLOUR_MAP)
@@ -115,8 +130,8 @@ def _maps(result: Result) -> bytes:
     return _png(doi)
 
 
-def _png(ax: Axes) -> bytes:
+def _png(ax: Axes, dpi: float = style.DPI) -> bytes:
     """The whole figure that holds `ax`."""
     buffer = io.BytesIO()
-    style.save_figure(cast(Figure, ax.figure), buffer)
+    style.save_figure(cast(Figure, ax.figure), buffer, dpi)
     return buffer.getvalue()

@@ -45,13 +45,18 @@ def label_distance(
     ax.set_xlabel(label)
 
 
+def longest_step(usual: float, length: float) -> float:
+    """The longest step between stations that is drawn across, on a line of this `length`."""
+    # A gap too short to see, as between the two moments of a towed system, is no gap.
+    return max(_GAP * usual, 0.02 * length)
+
+
 def column_edges(distance: Floats, lone_width: float) -> Floats:
     """Left and right edge of each station's column, flat."""
     steps = np.diff(distance)
     usual = float(np.median(steps[steps > 0])) if np.any(steps > 0) else lone_width
     middle = distance[:-1] + steps / 2
-    # A gap too short to see, as between the two moments of a towed system, is no gap.
-    gap = steps > max(_GAP * usual, 0.02 * steps.sum())
+    gap = steps > longest_step(usual, steps.sum())
     left = np.r_[distance[0] - usual / 2, np.where(gap, distance[1:] - usual / 2, middle)]
     right = np.r_[np.where(gap, distance[:-1] + usual / 2, middle), distance[-1] + usual / 2]
     edges = np.c_[left, right]

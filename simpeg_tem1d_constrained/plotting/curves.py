@@ -156,7 +156,9 @@ def draw_model(ax: Axes, result: Result, index: int, depth: float) -> None:
         ax.set_title(style.plain(result.flag[index], 45), fontsize="small", color=style.ALERT)
 
 
-def draw_models(axes: Sequence[Axes], results: Mapping[str, Result], index: int) -> None:
+def draw_models(
+    axes: Sequence[Axes], results: Mapping[str, Result], index: int, limits: Sequence[float] | None
+) -> None:
     """Draw one station's model from each result, on common scales."""
     depth = max(shown_depth(result, [index]) for result in results.values())
     for ax, (name, result) in zip(axes, results.items(), strict=True):
@@ -166,8 +168,13 @@ def draw_models(axes: Sequence[Axes], results: Mapping[str, Result], index: int)
         style.title(ax, title)
     ends = np.ravel([ax.get_xlim() for ax in axes])
     for ax in axes:
-        ax.set_xlim(ends.min(), ends.max())
-        style.plain_log_ticks(ax.xaxis, ends.min(), ends.max())
+        set_resistivity_range(ax, *(limits or (ends.min(), ends.max())))
+
+
+def set_resistivity_range(ax: Axes, low: float, high: float) -> None:
+    """Let a model's axis run from `low` to `high` Ω·m."""
+    ax.set_xlim(low, high)
+    style.plain_log_ticks(ax.xaxis, low, high)
 
 
 def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -43,8 +44,11 @@ _LEAST_AMPLITUDE = 0.1  # a survey whose amplitudes are all below this must not 
 class ImagePlotter:
     """Draws one image, with the same colours and depths in all its figures."""
 
-    def __init__(self, image: Image, max_depth: float | None = None) -> None:
+    def __init__(
+        self, image: Image, max_depth: float | None = None, limits: Sequence[float] | None = None
+    ) -> None:
         self.image, self.data = image, image.soundings
+        self._limits = limits
         self.columns = Columns(image)
         self.is_wavefield = self.columns.is_wavefield
         self._channel = channel_codes(self.data).astype(float)
@@ -67,7 +71,7 @@ class ImagePlotter:
         """The colour scale."""
         values = self.columns.value
         if self.image.kind != "pseudo-seismic":
-            return style.log_norm(values)
+            return style.log_norm(values, self._limits)
         strong = float(np.percentile(np.nan_to_num(np.abs(values)).max(axis=1), 90))
         strong = max(strong, _LEAST_AMPLITUDE * self.image.settings["gain"]) or 1.0
         return Normalize(-strong, strong)

@@ -17,6 +17,7 @@ from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth
 from ..errors import InputError
 from ..survey.lines import Line
 from ..survey.positions import ground_elevation
+from ..survey.soundings import Soundings
 from . import style
 from .along_line import SIZE, choose_line, column_edges, label_distance, thinned
 from .boreholes import Boreholes, draw_boreholes
@@ -167,11 +168,10 @@ def draw_section(
     headroom = 0.04 * reach.max()
     if stations.size <= _MARKED_STATIONS:
         ax.plot(distance, ground - down * headroom / 2, "v", color="black", ms=2.5)
-    first, last = (style.plain(name, 14) for name in data.station[line.stations[[0, -1]]])
     ax.set(xlim=(edges[0], edges[-1]), ylim=(floor, surface.max() - down * headroom))
     ax.set_ylabel("Elevation (m)" if has_ground else "Depth (m)")
     ax.ticklabel_format(useOffset=False, style="plain")
-    label_distance(ax, data, line, f"Distance (m), from station {first} to {last}", "small")
+    label_distance(ax, data, line, distance_label(data, line), "small")
 
     if misfit:
         _draw_strip(ax, line, result.station_rms[line.stations], result.flag[line.stations] != "")
@@ -180,6 +180,12 @@ def draw_section(
     else:
         style.title(ax, line_title(result, line))
     return drawn
+
+
+def distance_label(soundings: Soundings, line: Line) -> str:
+    """The label of the distance axis, which tells the line's direction."""
+    first, last = (style.plain(name, 14) for name in soundings.station[line.stations[[0, -1]]])
+    return f"Distance (m), from station {first} to {last}"
 
 
 def line_title(result: Result, line: Line) -> str:

@@ -3,22 +3,21 @@
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from matplotlib import font_manager, rc_context, ticker
+from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
 from .._utils import checks
+from .fonts import add_fallback_fonts
 
 COLOUR_MAP = "viridis"
 RESISTIVITY_LABEL = "Resistivity (Ω·m)"
@@ -28,10 +27,6 @@ DPI = 150
 MAX_PICTURES = 50  # of lines, in one output folder
 
 _SMALLEST_RANGE = 2.0  # a near-uniform earth must not look structured
-_CJK_FONTS = (
-    "Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "SimHei",
-    "WenQuanYi Zen Hei", "Arial Unicode MS",
-)  # fmt: skip
 
 ColourMap = str | Colormap
 FigureMaker = Callable[[tuple[float, float]], Figure]
@@ -88,19 +83,11 @@ def shown_figure(size: tuple[float, float]) -> Figure:
 
 def save_figure(figure: Figure, target: Path | BinaryIO, dpi: float = DPI) -> None:
     """Write `figure` as a PNG to a path or a binary file."""
-    for text in figure.findobj(Text) if _fallback_fonts() else ():
-        if not text.get_text().isascii():
-            text.set_fontfamily([*text.get_fontfamily(), *_fallback_fonts()])
+    add_fallback_fonts(figure)
     with warnings.catch_warnings(), rc_context({"savefig.bbox": "standard"}):
-        # A name in a script that no installed font covers is drawn as boxes.
+        # matplotlib warns of every letter, without a category; see `warn_of_missing_font`.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(target, dpi=dpi, format="png", metadata={"Software": None})
-
-
-@cache
-def _fallback_fonts() -> list[str]:
-    installed = set(font_manager.get_font_names())
-    return [name for name in _CJK_FONTS if name in installed]
 
 
 def log_norm(values: ArrayLike, limits: Sequence[float] | None = None) -> LogNorm:

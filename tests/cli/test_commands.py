@@ -1,6 +1,8 @@
 """``tem1d demo`` and ``forward``, and how the command starts."""
 
+import errno
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,9 +13,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from command import run
+from drawn_figures import record_figures, resistivity_scales
+from made_results import grid_result, make_result
 from numpy.testing import assert_allclose
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained._utils import atomic
+from simpeg_tem1d_constrained.cli.app import COMMANDS
 
 
 def test_the_demo_finds_its_valley(demo):
@@ -113,3 +119,111 @@ def test_an_install_that_cannot_be_written_to_compiles_once(demo, tmp_path):
     assert compiles(os.devnull)  # with no cache at all
     assert compiles(tmp_path)
     assert not compiles(tmp_path)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_names_arguments_plainly(name):
+    text = run(name, "--help").out
+    assert "--help" in text
+    assert not re.search(r"[{}]|<\w|\.{3}\W*\.{3}", text)
+
+
+def test_help_lists_the_arguments():
+    text = run("invert", "--help").out
+    assert text.startswith("Usage: tem1d invert [OPTIONS] INPUT...\n")
+    assert re.search(r"Arguments:\n +INPUT\.\.\. +Data files", text)
+
+
+WRITING = {
+    "demo": [],
+    "invert": ["absent.csv"],
+    "forward": ["absent.csv", "--like", "absent.csv"],
+    "convert": ["absent.csv"],
+    "image": ["absent.csv"],
+    "compare": ["absent.csv"],
+    "export": ["absent", "--format", "xyz"],
+}
+
+
+@pytest.mark.parametrize("name", WRITING)
+def test_a_folder_in_use_is_named_before_anything_is_read(name, tmp_path):
+    with atomic.claimed(tmp_path):
+        for _ in range(2):  # a refused run leaves the lock alone
+            outcome = run(name, *WRITING[name], "--out", tmp_path, "--overwrite")
+            assert outcome.status == 2
+            assert f"{tmp_path} is in use" in outcome.err
+    assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", sorted(WRITING.keys() - {"demo"}))
+def test_bad_input_leaves_neither_lock_nor_folder(name, tmp_path):
+    assert "absent" in run(name, *WRITING[name], "--out", tmp_path / "a" / "b").err
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_killed_run_leaves_its_folder_free(demo, tmp_path):
+    holding = (
+        f"import sys, {atomic.__name__} as atomic\n"
+        "with atomic.claimed(sys.argv[1]): print(flush=True); input()"
+    )
+    command = ["export", demo, "--format", "xyz", "--out", tmp_path]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", holding, tmp_path], **pipes) as other:
+        other.stdout.readline()
+        assert "is in use" in run(*command).err
+        other.kill()
+    assert run(*command).status == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["models_inv.xyz"]
+
+
+def test_a_file_system_without_locks_is_still_written_to(demo, tmp_path, monkeypatch):
+    def no_locks(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    assert run("export", demo, "--format", "xyz", "--out", tmp_path).status == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["models_inv.xyz"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["invert", "--layers", 6, "--max-iterations", 1, "--color-limits"],
+        [
+            "compare",
+            "--method",
+            "occam,lci",
+            "--layers",
+            6,
+            "--max-iterations",
+            1,
+            "--color-limits",
+        ],
+        ["image", "--colour-limits"],
+    ],
+)
+def test_colour_limits_reach_every_colour_bar(command, tmp_path, monkeypatch):
+    drawn = record_figures(monkeypatch)
+    tem.write_data(grid_result(lines=1, stations=3).soundings, tmp_path)
+    name, *options = command
+    assert run(name, tmp_path / "data.csv", "--out", tmp_path / "out", *options, 3, 700).status == 0
+    assert resistivity_scales(drawn) == {(3, 700)}
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [
+        ([30, 3], "--color-limits must rise"),
+        ([0, 3], "--color-limits must be above zero"),
+        ([3, 30, "--no-figures"], "none is drawn"),
+        ([3, 30, "--kind", "pseudo-seismic"], "none is drawn"),
+    ],
+)
+def test_colour_limits_that_cannot_be_used_are_refused(options, cause, tmp_path):
+    tem.write_data(make_result([[50.0]]).soundings, tmp_path)
+    outcome = run(
+        "image", tmp_path / "data.csv", "--out", tmp_path / "out", "--color-limits", *options
+    )
+    assert outcome.status == 2
+    assert cause in outcome.err
+    assert not (tmp_path / "out").exists()

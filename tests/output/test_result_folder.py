@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from drawn_figures import record_figures, resistivity_scales
 from made_results import SYSTEM, TIMES, awkward_result, grid_result, make_result
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -173,7 +174,7 @@ def test_overwrite_replaces_the_whole_result_and_nothing_else(tmp_path, monkeypa
     save_result(make_result([[5.0]]), tmp_path, overwrite=True)
     assert load(tmp_path).resistivity.tolist() == [[5.0]]
     pictures = sorted(path.name for path in tmp_path.glob("*.png"))
-    assert pictures == ["convergence.png", "section.png", "section_notes.png"]
+    assert pictures == ["convergence.png", "data.png", "section.png", "section_notes.png"]
     assert all((tmp_path / name).read_text() == "mine" for name in own)
 
 
@@ -238,3 +239,40 @@ def test_inputs_and_obstacles_are_refused_even_with_overwrite(tmp_path):
         check_result_folder(tmp_path, overwrite=True)
     with pytest.raises(tem.InputError, match="not a folder"):
         check_result_folder(tmp_path / "models.csv" / "out")
+
+
+def test_a_file_that_is_briefly_held_is_waited_for(tmp_path, monkeypatch):
+    refusals, replace = [3], os.replace
+
+    def held(source, target):
+        refusals[0] -= 1
+        if refusals[0] >= 0:
+            raise PermissionError(errno.EACCES, "in use by another process")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(atomic, "_RETRY_WAITS", (0, 0, 0))
+    with atomic.staged(tmp_path) as stage:
+        (stage / "a").write_text("first")
+    refusals[0] = 4
+    with pytest.raises(PermissionError), atomic.staged(tmp_path, overwrite=True) as stage:
+        (stage / "a").write_text("second")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["first"]
+
+
+def test_files_are_staged_in_folders_with_ordinary_rights(tmp_path):
+    (tmp_path / "ordinary").mkdir()
+    with atomic.staged(tmp_path) as stage:
+        modes = {path.stat().st_mode for path in (stage, stage.parent, tmp_path / "ordinary")}
+    assert len(modes) == 1
+
+
+def test_colour_limits_hold_for_sections_maps_and_lone_stations(tmp_path, monkeypatch):
+    drawn = record_figures(monkeypatch)
+    save_result(grid_result(lines=2, stations=3), tmp_path / "grid", color_limits=(2, 900))
+    assert resistivity_scales(drawn) == {(2, 900)}
+    drawn.clear()
+    save_result(make_result([[50.0]]), tmp_path / "lone", color_limits=[2, 900])
+    assert drawn[0].axes[2].get_xlim() == (2, 900)
+    with pytest.raises(tem.InputError, match="color_limits must rise"):
+        save_result(make_result([[50.0]]), tmp_path / "wrong", color_limits=(9, 2))
