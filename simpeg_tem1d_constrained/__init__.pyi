@@ -24,6 +24,7 @@ from .optimization.gauss_newton import SparseGaussNewton as SparseGaussNewton
 from .optimization.robust_misfit import RobustDataMisfit as RobustDataMisfit
 from .plotting.curves import plot_convergence as plot_convergence
 from .plotting.curves import plot_sounding as plot_sounding
+from .plotting.data_profiles import plot_data as plot_data
 from .plotting.plan_views import plot_interface as plot_interface
 from .plotting.plan_views import plot_misfit as plot_misfit
 from .plotting.plan_views import plot_neighbours as plot_neighbours
