@@ -22,22 +22,22 @@ def peak_gigabytes():
 
 def survey(count):
     """Every number distinct, as in a real result; repeats would be cheaper to write."""
-    section = grid_result(max(count // 500, 1), 500, 30, times=np.geomspace(1e-5, 1e-2, 30))
+    result = grid_result(max(count // 500, 1), 500, 30, times=np.geomspace(1e-5, 1e-2, 30))
     random = np.random.default_rng(0)
     names = ("resistivity", "std_factor", "predicted", "doi")
-    arrays = {name: getattr(section, name) for name in names}
-    return replace(section, **{n: a * random.uniform(1, 1.01, a.shape) for n, a in arrays.items()})
+    arrays = {name: getattr(result, name) for name in names}
+    return replace(result, **{n: a * random.uniform(1, 1.01, a.shape) for n, a in arrays.items()})
 
 
 if __name__ == "__main__":
-    section = survey(int(sys.argv[1]) if sys.argv[1:] else 100_000)
+    result = survey(int(sys.argv[1]) if sys.argv[1:] else 100_000)
     held = peak_gigabytes()
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
-        save_result(section, folder)
+        save_result(result, folder)
         saved, peak = time.process_time(), peak_gigabytes()
         load(folder)
-        print(f"{section}: saved in {saved - start:.1f} s of CPU time,", end=" ")
+        print(f"{result}: saved in {saved - start:.1f} s of CPU time,", end=" ")
         print(f"loaded in {time.process_time() - saved:.1f} s")
         print(f"peak memory {peak:.2f} GB; {held:.2f} GB before saving")
         for path in sorted(Path(folder).glob("*.[!p]*")):
