@@ -44,8 +44,9 @@ class Contour:
 
     def quadrature(self) -> tuple[Complexes, Complexes]:
         """The nodes, which are values of the Laplace variable, and their weights, both in 1/s."""
-        u = np.asarray(1j * self.step * (np.arange(self.count) + 0.5) - self.angle, np.complex128)
-        return self.scale * (1 + np.sin(u)), self.step / np.pi * self.scale * np.cos(u)
+        u = 1j * self.step * (np.arange(self.count) + 0.5) - self.angle
+        nodes, weights = self.scale * np.array([1 + np.sin(u), self.step / np.pi * np.cos(u)])
+        return nodes, weights
 
     def missed_share(self, poles: Complexes) -> Complexes:
         """How much of the residue at each simple pole the sum over the nodes leaves out.

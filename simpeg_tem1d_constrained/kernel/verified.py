@@ -41,10 +41,12 @@ class Concern(NamedTuple):
         )
 
 
-RESISTIVITY = Quantity("a resistivity", 1.0, 1e4, "Ω·m")
-_LOOP_SIZE = Quantity("a loop size", 10.0, 800.0, "m")
-_LAG = Quantity("a time after turn-off", 1e-5, 0.1, "s")
-_WIRE_DISTANCE = Quantity("a distance from the wire", 5.0, np.inf, "m")
+RESISTIVITY = Quantity("a resistivity", 0.01, 1e5, "Ω·m")
+_LOOP_SIZE = Quantity("a loop size", 1.0, 2e3, "m")
+_LAG = Quantity("a time after turn-off", 1e-6, 1.0, "s")
+_WIRE_DISTANCE = Quantity("a distance from the wire", 0.5, np.inf, "m")
+# Until its filters settle, a coincident loop sees its own field, which depends on the wire's gauge.
+_SETTLING = Quantity("a coincident loop's first gate", 15.0, np.inf, "filter time constants")
 
 
 def one_per_quantity(concerns: Iterable[Concern]) -> list[Concern]:
@@ -68,4 +70,6 @@ def system_concerns(
         concerns += _LOOP_SIZE.concerns(size)
         if not source.coincident:
             concerns += _WIRE_DISTANCE.concerns(np.hypot(wire_distance(source, places), height))
+        elif pulse.poles:
+            concerns += _SETTLING.concerns((times - pulse.end) * -np.real(pulse.poles).max())
     return concerns

@@ -31,13 +31,14 @@ def central_loop_quickly(radius, resistivity, time):
     )
 
 
-def wire_points(corners, count=400):
-    """Gauss points on a polygon, and the vector length that each stands for."""
+def wire_points(corners, count=400, pieces=1):
+    """Gauss points on a polygon, `count` on each of a side's `pieces`, and their vector lengths."""
     corners = np.asarray(corners, float)
     sides = np.roll(corners, -1, axis=0) - corners
     x, w = special.roots_legendre(count)
-    points = corners[:, None] + (x[:, None] + 1) / 2 * sides[:, None]
-    return points.reshape(-1, 2), (w[:, None] / 2 * sides[:, None]).reshape(-1, 2)
+    x, w = np.add.outer(range(pieces), (x + 1) / 2).ravel(), np.tile(w / 2, pieces)
+    points = corners[:, None] + x[:, None] / pieces * sides[:, None]
+    return points.reshape(-1, 2), (w[:, None] / pieces * sides[:, None]).reshape(-1, 2)
 
 
 def circle_points(radius, count=4000):
@@ -53,6 +54,23 @@ def any_loop(wire, place, resistivity, time):
     distance = np.hypot(*d.T)
     angle = (d[:, 0] * lengths[:, 1] - d[:, 1] * lengths[:, 0]) / distance**2
     return central_loop_quickly(distance, resistivity, np.c_[time]) @ angle / (2 * np.pi)
+
+
+def coincident_square(side, resistivity, time):
+    """A half-space: the electric field of each piece of wire, summed along the parallel sides."""
+    x, w = special.roots_legendre(200)
+    u, du = side * ((x + 1) / 2) ** 4, 2 * side * ((x + 1) / 2) ** 3 * w
+    rate = mu_0 / (4 * resistivity * np.c_[time])
+
+    def field(distance):
+        """Less its value at no distance where that would cancel, which is at late times."""
+        y, terms = rate * distance**2, np.arange(1, 20)
+        factors = np.r_[0, (-1.0) ** terms / special.factorial(terms) / (terms + 1.5)]
+        series = np.polynomial.polynomial.polyval(y, factors) / special.gamma(1.5)
+        return np.where(rate * side**2 < 0.5, series, special.gammainc(1.5, y) / y**1.5)
+
+    voltage = (rate**1.5 * (field(u) - field(np.hypot(u, side)))) @ ((side - u) * du)
+    return 4 * resistivity / np.pi * voltage / side**2
 
 
 def rectangle(width, height):

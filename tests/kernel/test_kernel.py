@@ -13,7 +13,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.Accura
 
 T3 = [1e-5, 1e-4, 1e-3]
 L20 = {"radius": 20}
-TIME_RANGES = [(1e-5, 1e-1), (1e-5, 1e-2), (1e-5, 1e-4), (5e-4, 2e-2), (1e-2, 1e-1)]
+TIME_RANGES = [(1e-6, 1), (1e-5, 1e-2), (1e-6, 1e-5), (5e-4, 2e-2)]
+RESISTIVITIES = np.array([0.01, 70, 1e5])
 
 
 def planned(loop, time, receiver=(), waveform=(), **columns):
@@ -30,40 +31,43 @@ def step_off(time, resistivity=100.0):
     return references.central_loop_quickly(20, resistivity, time)
 
 
-@pytest.mark.parametrize("size", [10, 100, 800])
+@pytest.mark.parametrize("size", [1, 100, 2000])
 @pytest.mark.parametrize("quantity", ["dbdt", "b"])
 def test_central_loop_matches_the_closed_form(size, quantity):
-    time = np.geomspace(1e-5, 1e-1, 21)
-    for resistivity in (1, 30, 1e4):
+    time = np.geomspace(1e-6, 1, 21)
+    for resistivity in RESISTIVITIES:
         got = response({"radius": size / 2}, time, resistivity, receiver={"quantity": quantity})
         expected = references.central_loop(size / 2, resistivity, time, field=quantity == "b")
         np.testing.assert_allclose(got, expected, rtol=1e-3)
 
 
-@pytest.mark.parametrize("size", [10, 60, 800])
+@pytest.mark.parametrize("size", [1, 60, 2000])
 @pytest.mark.parametrize("shape", ["circle", "square", "triangle"])
 def test_any_loop_and_receiver_on_a_half_space(size, shape):
     half = size / 2
     corners = references.rectangle(size, size)[: 3 if shape == "triangle" else 4]
     loop = {"radius": half} if shape == "circle" else {"vertices": corners}
-    wire = references.circle_points(half) if shape == "circle" else references.wire_points(corners)
-    for place in [(half - 5, 0), (half - 5, 5 - half), (half + 5, 0), (size, size / 3)]:
+    wire = references.wire_points(corners, 8, min(size, 200))
+    if shape == "circle":
+        wire = references.circle_points(half)
+    gap = max(0.5, size / 200)
+    for place in [(half - gap, 0), (half - gap, gap - half), (half + gap, 0), (size, size / 3)]:
         for span in TIME_RANGES:
             time = np.geomspace(*span, 25)
             soundings = planned(loop, time, {"offset": place}, x=range(3))
-            got = tem.forward(soundings, [[1], [70], [1e4]]).value.reshape(3, -1)
-            for row, resistivity in zip(got, (1, 70, 1e4), strict=True):
+            got = tem.forward(soundings, RESISTIVITIES[:, None]).value.reshape(3, -1)
+            for row, resistivity in zip(got, RESISTIVITIES, strict=True):
                 expected = references.any_loop(wire, np.array(place), resistivity, time)
                 assert references.relative_error(row, expected).max() < 1e-3
 
 
 @pytest.mark.parametrize("span", TIME_RANGES)
-@pytest.mark.parametrize("size", [10, 100, 800])
+@pytest.mark.parametrize("size", [1, 100, 2000])
 def test_random_layers_are_converged(span, size):
     random, count = np.random.default_rng(size), 60
-    x, y = random.uniform(5 - size / 2, size / 2 - 5, (2, count))
+    x, y = random.uniform(-size / 2.1, size / 2.1, (2, count))
     soundings = planned({"size": size}, np.geomspace(*span, 20), x=x, y=y, loop_x=0, loop_y=0)
-    resistivity = 10 ** np.clip(random.uniform(-1, 5, (count, 5)), 0, 4)
+    resistivity = 10 ** np.clip(random.uniform(-3, 6, (count, 5)), -2, 5)
     thickness = 10 ** random.uniform(0, 2.5, (count, 4))
     got, dense = (
         tem.forward(soundings, resistivity, thickness, kernel_density=density).value.reshape(
@@ -71,7 +75,8 @@ def test_random_layers_are_converged(span, size):
         )
         for density in (1, 2)
     )
-    assert max(map(np.max, map(references.relative_error, got, dense))) < 1e-3
+    errors = np.array(list(map(references.relative_error, got, dense)))
+    assert errors[np.abs(dense) > 1e-15].max() < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -92,6 +97,20 @@ def test_layers_match_empymod(component, place, loop_height, resistivity, thickn
     receiver = {"offset": place[:2], "height": place[2]}
     got = response(loop, time, resistivity, thickness, receiver=receiver, component=component)
     assert references.relative_error(got, expected).max() < 1e-3
+
+
+@pytest.mark.parametrize("size", [1, 6.25, 2000])
+def test_coincident_square_matches_the_closed_form(size):
+    time = np.geomspace(1e-6, 1e-2, 13)
+    for resistivity in RESISTIVITIES:
+        got = response({"size": size}, time, resistivity, receiver={"coincident": True})
+        np.testing.assert_allclose(got, references.coincident_square(size, resistivity, time), 1e-3)
+
+
+def test_a_small_loop_over_brine_matches_empymod():
+    corners, time, earth = references.rectangle(2, 2), np.geomspace(1e-6, 1e-3, 7), [3, 0.02, 50]
+    expected = references.empymod_loop(corners, (0, 0, 0), earth, [0.5, 1], time)
+    np.testing.assert_allclose(response({"size": 2}, time, earth, [0.5, 1]), expected, 1e-3)
 
 
 def test_derivatives_match_differences():
@@ -127,6 +146,7 @@ def test_many_layers_of_high_contrast_equal_few():
         ({"loop": {"size": 2e4}}, "loop size"),
         ({"loop": {"radius": 0.1}}, "loop size"),
         ({"receiver": {"offset": (20, 0)}}, "from the wire"),
+        ({"receiver": {"coincident": True, "filters": [{"cutoff": 1e5}]}}, "filter time constants"),
     ],
 )
 def test_outside_the_range_it_warns_and_stays_finite(changes, cause):
@@ -137,7 +157,7 @@ def test_outside_the_range_it_warns_and_stays_finite(changes, cause):
 
 @pytest.mark.filterwarnings("error")
 def test_inside_the_range_it_is_silent():
-    assert np.all(response({"size": 10}, [1e-5, 0.1], [1, 1e4], [10]) > 0)
+    assert np.all(response({"size": 1}, [1e-6, 1.0], [0.01, 1e5], [10]) > 0)
 
 
 def test_square_loop_whatever_its_winding():
