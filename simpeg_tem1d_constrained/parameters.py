@@ -1,7 +1,8 @@
 """The parameters under a station, described once.
 
 Simulations, maps, couplings, priors, error bars and stored results all take their names, places
-and units from here. A new parameter is its physics and one entry of `PARAMETERS`.
+and units from here. A new parameter is its physics and one entry of `PARAMETERS` or
+`OPTIONAL_PARAMETERS`.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -10,8 +11,10 @@ from typing import Literal, NamedTuple
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.constants import mu_0
 
 from ._utils.types import Floats, Indices
+from .errors import InputError
 
 
 class Transform(NamedTuple):
@@ -22,6 +25,7 @@ class Transform(NamedTuple):
 
 
 LOG = Transform(np.log, np.exp)
+LINEAR = Transform(np.asarray, np.asarray)
 
 
 @attrs.frozen(kw_only=True)
@@ -43,6 +47,8 @@ class Parameter:
         Steps, couplings and error bars are taken in the transformed value.
     bounds : (float, float)
         In `unit`, unless the data or the user set others.
+    allowed : (float, float)
+        In `unit`: what is physically possible, ends included.
     start : float or None
         In `unit`; None where the data give it.
     lateral_weight : str
@@ -58,12 +64,28 @@ class Parameter:
     derivative: str
     transform: Transform = LOG
     bounds: tuple[float, float]
+    allowed: tuple[float, float] = (0.0, np.inf)
     start: float | None = None
     lateral_weight: str = "lateral"
 
     def count(self, layers: int) -> int:
         """How many values a station has, with the half-space among its `layers`."""
         return {"layer": layers, "interface": layers - 1, "station": 1}[self.per]
+
+    @property
+    def kernel_name(self) -> str:
+        """SimPEG's name for what the kernel takes."""
+        return self.derivative.removesuffix("Deriv")
+
+    def check(self, values: Floats) -> None:
+        """Refuse values that are not `allowed`."""
+        low, high = self.allowed
+        if (wrong := values[~((values >= low) & (values <= high))]).size:
+            unit = "" if self.unit == "1" else f" {self.unit}"
+            raise InputError(
+                f"{self.keyword} ({self.meaning}) must lie between {low:.6g} and {high:.6g}{unit}, "
+                f"not {wrong[0]:g}"
+            )
 
 
 RESISTIVITY = Parameter(
@@ -91,6 +113,43 @@ THICKNESS = Parameter(
 PARAMETERS = (RESISTIVITY, THICKNESS)
 
 
+def _optional(
+    keyword: str,
+    meaning: str,
+    unit: str,
+    allowed: tuple[float, float],
+    transform: Transform = LOG,
+    name: str = "",
+    per: Literal["layer", "station"] = "layer",
+) -> Parameter:
+    name = name or keyword
+    return Parameter(
+        name=name,
+        error_name=name + ("_std_factor" if transform is LOG else "_std"),
+        meaning=meaning,
+        unit=unit,
+        per=per,
+        keyword=keyword,
+        derivative=f"{keyword}Deriv",
+        transform=transform,
+        bounds=allowed,
+        allowed=allowed,
+    )
+
+
+_TIMES, _PERMEABILITIES = (1e-20, 1e12), (1e-2 * mu_0, 1e4 * mu_0)
+CHARGEABILITY = _optional("eta", "chargeability", "1", (0, 1 - 1e-6), LINEAR, "chargeability")
+TAU = _optional("tau", "Pelton's time constant", "s", _TIMES)
+EXPONENT = _optional("c", "Cole-Cole exponent", "1", (0, 1), LINEAR)
+PERMEABILITY = _optional("mu", "permeability at infinite frequency", "H/m", _PERMEABILITIES)
+VISCOSITY = _optional("dchi", "viscous susceptibility", "1", (0, 1e4))
+TAU1 = _optional("tau1", "shortest viscous time constant", "s", _TIMES)
+TAU2 = _optional("tau2", "longest viscous time constant", "s", _TIMES)
+HEIGHT = _optional("h", "height of the source", "m", (0, 1e5), LINEAR, "height", "station")
+#: What an earth may have besides; any that it lacks take SimPEG's defaults.
+OPTIONAL_PARAMETERS = (CHARGEABILITY, TAU, EXPONENT, PERMEABILITY, VISCOSITY, TAU1, TAU2, HEIGHT)
+
+
 class Earth(dict[Parameter, Floats]):
     """The values of parameters in their own units, with one row per station."""
 
@@ -101,8 +160,18 @@ class Earth(dict[Parameter, Floats]):
 
     @property
     def resistivity(self) -> Floats:
-        """In Ω·m, top down."""
+        """In Ω·m at zero frequency, top down."""
         return self[RESISTIVITY]
+
+    @property
+    def conductivity(self) -> Floats:
+        """In S/m at infinite frequency, which is SimPEG's ``sigma``."""
+        return 1 / (self.resistivity * (1 - self.get(CHARGEABILITY, 0.0)))
+
+    @property
+    def optional(self) -> dict[str, Floats]:
+        """Those of `OPTIONAL_PARAMETERS` that it has, by the simulation's keywords."""
+        return {p.keyword: self[p] for p in OPTIONAL_PARAMETERS if p in self}
 
     @property
     def thickness(self) -> Floats:

@@ -2,7 +2,8 @@
 
 Without polarization the earth's response is singular only on the negative real axis, so the
 trapezoid rule on a hyperbola round that axis converges geometrically. The parameters are
-those of Weideman and Trefethen (2007).
+those of Weideman and Trefethen (2007). Polarization spreads the singularities over a wedge about
+that axis, and the hyperbola then opens wider.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from .._utils.types import Complexes
 from .lane_math import WIDTH
 
-_E_FOLDINGS = 18.5  # of the quadrature's error, at density 1
+_E_FOLDINGS = 18.5  # of the quadrature's error, at density 1; a wedge needs more
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,22 @@ class Contour:
     count: int
 
     @classmethod
-    def spanning(cls, earliest: float, latest: float, density: float, spare: int) -> "Contour":
-        """The contour for times in s, with `spare` lanes left over in its last block."""
-        angles = np.linspace(np.pi / 4, np.pi / 2, 202)[1:-1]
+    def spanning(
+        cls, earliest: float, latest: float, density: float, spare: int, wedge: float
+    ) -> "Contour":
+        """The contour for times in s, with `spare` lanes left over in its last block.
+
+        It passes round a `wedge` of that half-angle, in radians.
+        """
+        free = np.pi - 2 * wedge
+        angles = np.linspace(free / 4, free / 2, 202)[1:-1]
         ratio = max(latest / earliest, 2.0)
-        opening = 4 * angles - np.pi
-        lengths = np.arccosh(((np.pi - 2 * angles) * ratio + opening) / (opening * np.sin(angles)))
-        rates = np.pi * (np.pi - 2 * angles) / lengths
+        opening = 4 * angles - free
+        lengths = np.arccosh(((free - 2 * angles) * ratio + opening) / (opening * np.sin(angles)))
+        rates = np.pi * (free - 2 * angles) / lengths
         best = rates.argmax()
         # Past 30 e-foldings, rounding errors would grow faster than the quadrature's fall.
-        needed = min(_E_FOLDINGS * density, 30.0) / rates[best]
+        needed = min(_E_FOLDINGS * (density + wedge / 2), 30.0) / rates[best]
         count = WIDTH * int(np.ceil((needed + spare) / WIDTH)) - spare
         step = lengths[best] / count
         return cls(angles[best], step, np.pi * opening[best] / (step * latest), count)

@@ -1,28 +1,37 @@
 """All the weights of a survey, built once and applied to any number of models."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.constants import mu_0
 
 from .._utils.types import Floats, Indices, Mask
-from . import recursion
 from .compiling import run_all, spans
-from .hankel import hankel
-from .lane_math import WIDTH
-from .lanes import pack
-from .recursion import Batch
-from .space_weights import Source, space_weights
-from .time_weights import Pulse, time_weights
+from .curves import DERIVATIVES, Batch, respond
+from .materials import ETA, TAU1, TAU2, C
+from .space_weights import Source
+from .time_weights import Pulse
 from .verified import one_per_quantity, system_concerns
+from .weights import GradedWeights, SpaceCache, grades, hold_chargeability
 
+#: SimPEG's defaults, in the order of the rows of `materials`' tables.
+POLARIZATION = {"eta": 0.0, "tau": 1.0, "c": 0.5}
+MAGNETISM = {"mu": mu_0, "dchi": 0.0, "tau1": 1e-10, "tau2": 10.0}
 # Extreme trial models of a line search are held to these, so that results stay finite.
-_CONDUCTIVITIES = (1e-12, 1e8)  # S/m
-_THICKNESSES = (0.0, 1e7)  # m
-_MEMORY = 8.0  # a node s shapes lags up to this many times 1 / |s|
+_LIMITS = {
+    "sigma": (1e-12, 1e8),
+    "thicknesses": (0.0, 1e7),
+    "eta": (0.0, 1 - 1e-6),
+    "c": (1e-6, 1.0),
+    "mu": (1e-2 * mu_0, 1e6 * mu_0),
+    "dchi": (0.0, 1e6),
+    "h": (0.0, 1e7),
+    **dict.fromkeys(("tau", "tau1", "tau2"), (1e-20, 1e12)),
+}
 _GRAIN = 200  # curves times layers that make a thread worth starting
 
 
@@ -46,6 +55,12 @@ class Curves:
     slot: Indices  # place in the data vector
 
 
+class _Group(NamedTuple):
+    batch: Batch
+    weights: GradedWeights
+    primary: Floats  # per gate, what is left of the source's own field; empty if nothing
+
+
 class Plan:
     """The forward operator of a survey.
 
@@ -67,12 +82,12 @@ class Plan:
     """
 
     def __init__(self, groups: Iterable[Curves], density: float = 1.0) -> None:
-        self.wavenumbers = hankel(density).wavenumbers
         groups = list(groups)
-        self.batches = _batches(groups, density)
+        known: SpaceCache = {}
+        self.groups = [_group(curves, density, known) for curves in groups]
         found = (system_concerns(c.source, c.pulse, c.place, c.height, c.centre) for c in groups)
         self.concerns = one_per_quantity(chain.from_iterable(found))
-        self.sounding = np.empty(sum(batch.slot.size for batch in self.batches), dtype=np.int64)
+        self.sounding = np.empty(sum(curves.slot.size for curves in groups), dtype=np.int64)
         self.lags = np.empty(self.sounding.size)
         for curves in groups:
             self.sounding[curves.slot] = curves.sounding[curves.curve]
@@ -82,51 +97,112 @@ class Plan:
         """The same weights for the first `count` soundings, whose data must also come first."""
         plan, own = copy.copy(self), self.sounding < count
         kept = np.arange(self.sounding.max() + 1) < count
-        plan.batches = [_select(batch, kept) for batch in self.batches]
+        plan.groups = [
+            _Group(_select(batch, kept), weights, primary[own[batch.slot][: primary.size]])
+            for batch, weights, primary in self.groups
+        ]
         plan.sounding, plan.lags = self.sounding[own], self.lags[own]
         return plan
 
-    def response(self, conductivity: Floats, thickness: Floats, only: Mask | None = None) -> Floats:
-        """Data over layers of `conductivity` (n, L) in S/m and `thickness` (n, L - 1) in m.
-
-        With `only`, a mask of soundings, the data of the others are meaningless.
-        """
-        return self.evaluate(conductivity, thickness, recursion.VALUES, only)[0]
+    def response(
+        self, conductivity: Floats, thickness: Floats, only: Mask | None = None, **more: Floats
+    ) -> Floats:
+        """The data alone; see `evaluate`."""
+        return self.evaluate(conductivity, thickness, (), only, None, **more)[0]
 
     def evaluate(
         self,
         conductivity: Floats,
         thickness: Floats,
-        wanted: int,
+        wanted: Sequence[str],
         only: Mask | None = None,
         jacobian: Floats | None = None,
+        **more: Floats,
     ) -> tuple[Floats, Floats]:
         """Data, and each datum's derivatives by the parameters of its own sounding.
 
-        The columns are the L conductivities, followed by the L - 1 thicknesses if `wanted`.
-        Rows are written into `jacobian`, if that is given.
+        Parameters
+        ----------
+        conductivity, thickness : (n, L) and (n, L - 1) ndarray
+            In S/m at infinite frequency, and in m.
+        wanted : sequence of str
+            Of `curves.DERIVATIVES` and ``"h"``: what the Jacobian's columns belong to, in turn.
+        only : (n,) ndarray of bool, optional
+            The soundings to evaluate; the data of the others are meaningless.
+        jacobian : ndarray, optional
+            Where to write the rows.
+        **more : ndarray
+            Any of `POLARIZATION` and `MAGNETISM`, as (n, L) or what broadcasts to that, and
+            ``h`` (n, 1): the source's height in m, which the receivers follow.
         """
-        count, layers = conductivity.shape
-        sigma = _held(conductivity, (count, layers), *_CONDUCTIVITIES)
-        thick = _held(thickness, (count, layers - 1), *_THICKNESSES)
+        count, layers = shape = conductivity.shape
+        sigma = _held("sigma", conductivity, np.empty(shape))
+        thick = _held("thicknesses", thickness, np.empty((count, layers - 1)))
+        polarization = magnetism = None
+        if POLARIZATION.keys() & wanted or ("eta" in more and np.any(more["eta"])):
+            polarization = _table(POLARIZATION, more, shape)
+        magnetic = any(np.any(more[key] != MAGNETISM[key]) for key in more.keys() & {"mu", "dchi"})
+        if magnetic or MAGNETISM.keys() & wanted:
+            magnetism = _table(MAGNETISM, more, shape)
+        parts = [(0, only)]
+        if polarization is not None:
+            polarization[:, ETA] = hold_chargeability(polarization[:, ETA], polarization[:, C])
+            grade = grades(polarization[:, ETA], polarization[:, C])
+            chosen = np.ones(count, dtype=bool) if only is None else only
+            parts = [(each, chosen & (grade == each)) for each in np.unique(grade[chosen])]
+        if magnetism is not None:
+            magnetism[:, TAU2] = np.maximum(magnetism[:, TAU2], magnetism[:, TAU1] * (1 + 1e-6))
+        earth, grain = (sigma, thick, polarization, magnetism), 1 + _GRAIN // layers
+
+        entries = column_entries(wanted, layers)
         values = np.zeros(self.sounding.size)
+        by_height = np.zeros(values.size if "h" in wanted else 0)
         if jacobian is None:
-            jacobian = np.empty((values.size, (0, layers, 2 * layers - 1)[wanted]))
-        batches = self.batches if only is None else [_select(b, only) for b in self.batches]
-        calls = [
-            (*span, batch, self.wavenumbers, sigma, thick, wanted, values, jacobian)
-            for batch in batches
-            for span in spans(batch.sounding.size, 1 + _GRAIN // layers)
-        ]
-        run_all(recursion.respond, calls)
-        for batch in self.batches:
-            if batch.primary.size:
-                values[batch.slot] += batch.primary
+            jacobian = np.empty((values.size, entries.size))
+        calls = []
+        for batch, graded, _ in self.groups:
+            if "h" in more:
+                height = _held("h", more["h"], np.empty((count, 1)))[batch.sounding, 0]
+                batch = batch._replace(height=np.maximum(2 * height + batch.rise, 0))
+            for each, mask in parts:
+                own = batch if mask is None else _select(batch, mask)
+                if own.sounding.size == 0:
+                    continue
+                weights = graded.at(each, magnetism is not None)
+                runs = [(weights, *earth, entries, values, jacobian)]
+                if by_height.size:  # the height enters as exp(-2 wavenumber h)
+                    slope = weights._replace(space=-2 * weights.wavenumbers * weights.space)
+                    runs.append((slope, *earth, entries[:0], by_height, jacobian))
+                pieces = spans(own.sounding.size, grain)
+                calls += [(*span, own, *run) for run in runs for span in pieces]
+        run_all(respond, calls)
+        if by_height.size:
+            rows = slice(None) if only is None else only[self.sounding]
+            jacobian[rows, entries.argmin()] = by_height[rows]
+        for batch, _, primary in self.groups:
+            if primary.size:
+                values[batch.slot] += primary
         return values, jacobian
 
 
-def _held(values: Floats, shape: tuple[int, ...], low: float, high: float) -> Floats:
-    return np.minimum(np.fmax(values, low), high, out=np.empty(shape))
+def _held(name: str, values: Floats | float, out: Floats) -> Floats:
+    return np.minimum(np.fmax(values, _LIMITS[name][0]), _LIMITS[name][1], out=out)
+
+
+def _table(defaults: dict[str, float], given: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
+    table = np.empty((shape[0], len(defaults), shape[1]))
+    for row, (name, default) in enumerate(defaults.items()):
+        _held(name, given.get(name, default), table[:, row])
+    return table
+
+
+def column_entries(wanted: Sequence[str], layers: int) -> Indices:
+    """The place of each column in a block's sums; the height's holds the value, at first."""
+    places: list[int] = []
+    for name in wanted:
+        first = 0 if name == "h" else 1 + layers * DERIVATIVES.index(name)
+        places += range(first, first + {"h": 1, "thicknesses": layers - 1}.get(name, layers))
+    return np.array(places, dtype=np.int64)
 
 
 def _select(batch: Batch, soundings: Mask) -> Batch:
@@ -136,60 +212,30 @@ def _select(batch: Batch, soundings: Mask) -> Batch:
         return batch
     counts = np.diff(batch.first_gate)
     gates = np.repeat(keep, counts)
+    per_curve = ("sounding", "geometry", "height", "rise", "scale")
     return batch._replace(
-        **{key: getattr(batch, key)[keep] for key in ("sounding", "geometry", "height", "scale")},
+        **{name: getattr(batch, name)[keep] for name in per_curve},
         first_gate=np.r_[0, np.cumsum(counts[keep])],
         row=batch.row[gates],
         slot=batch.slot[gates],
     )
 
 
-def _batches(groups: Iterable[Curves], density: float) -> list[Batch]:
-    batches, grid = [], hankel(density)
-    known: dict[tuple[Source, bytes], Floats] = {}  # channels often differ in their pulse alone
-    for curves in groups:
-        gates, row = np.unique(curves.centre + 1j * curves.width, return_inverse=True)
-        timing = time_weights(curves.pulse, gates.real, gates.imag, density)
-        # Rounding to a micrometre lets receivers share weights despite large coordinates.
-        layouts = np.c_[curves.place.round(6), curves.axis] + 0.0
-        distinct, geometry = np.unique(layouts, axis=0, return_inverse=True)
-        key = (curves.source, distinct.tobytes())
-        if key not in known:
-            known[key] = space_weights(curves.source, distinct[:, :2], distinct[:, 2:], grid)
-        order = np.argsort(curves.curve, kind="stable")
-        slowest = np.minimum.accumulate(np.abs(timing.nodes)[::-1])[::-1]
-        primary = np.empty(0)
-        if timing.primary_share.any():
-            field = _primary_field(curves, known[key], geometry.ravel(), grid.wavenumbers)
-            primary = (field[curves.curve] * timing.primary_share[row])[order]
-        batches.append(
-            Batch(
-                nodes=pack(timing.nodes),
-                time_weights=pack(timing.weights).ravel(),
-                earliest=timing.earliest,
-                block_lags=np.minimum(timing.latest, _MEMORY / slowest[::WIDTH]),
-                block_bounds=recursion.bounds_of_blocks(timing.nodes),
-                density=float(density),
-                space_weights=known[key],
-                reach=np.hypot(*distinct[:, :2].T) + curves.source.extent,
-                sounding=np.array(curves.sounding, dtype=np.int64),
-                geometry=geometry.ravel(),
-                height=np.array(curves.height, dtype=float),
-                scale=mu_0 * curves.scale,
-                first_gate=np.r_[0, np.cumsum(np.bincount(curves.curve, minlength=len(layouts)))],
-                row=row[order],
-                slot=curves.slot[order].astype(np.int64),
-                primary=primary,
-            )
-        )
-    return batches
-
-
-def _primary_field(
-    curves: Curves, weights: Floats, geometry: Indices, wavenumbers: Floats
-) -> Floats:
-    """A loop's steady field at each receiver, which is that of its image with r = 1."""
-    distinct, which = np.unique(geometry + 1j * np.abs(curves.rise), return_inverse=True)
-    decay = np.exp(-np.outer(distinct.imag, wavenumbers))
-    field = np.einsum("ij,ij->i", weights[distinct.real.astype(int)], decay)[which]
-    return mu_0 * curves.scale * field * np.where(curves.axis[:, 2] == 0, np.sign(curves.rise), 1)
+def _group(curves: Curves, density: float, known: SpaceCache) -> _Group:
+    gates, row = np.unique(curves.centre + 1j * curves.width, return_inverse=True)
+    # Rounding to a micrometre lets receivers share weights despite large coordinates.
+    layouts = np.c_[curves.place.round(6), curves.axis] + 0.0
+    distinct, geometry = np.unique(layouts, axis=0, return_inverse=True)
+    weights = GradedWeights(curves.source, distinct, curves.pulse, gates, density, known)
+    order = np.argsort(curves.curve, kind="stable")
+    batch = Batch(
+        sounding=np.array(curves.sounding, dtype=np.int64),
+        geometry=geometry.ravel(),
+        height=np.array(curves.height, dtype=float),
+        rise=np.array(curves.rise, dtype=float),
+        scale=mu_0 * curves.scale,
+        first_gate=np.r_[0, np.cumsum(np.bincount(curves.curve, minlength=len(layouts)))],
+        row=row[order],
+        slot=curves.slot[order].astype(np.int64),
+    )
+    return _Group(batch, weights, weights.primary(batch))

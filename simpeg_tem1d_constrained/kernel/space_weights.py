@@ -6,6 +6,10 @@ the receiver to the wire::
 
     4 pi Hz = loop of (n . d) dl  int r k J1(k |d|) / |d| dk
     4 pi Hx = loop of  n_x    dl  int r k J0(k |d|) dk
+
+A grounded wire has the same integrals along its path. Its ends add a horizontal field::
+
+    4 pi (Hx, Hy) = [(-d_y, d_x) int r J1(k |d|) / |d| dk] from the first end to the last
 """
 
 from collections.abc import Iterator
@@ -22,12 +26,13 @@ _CHUNK = 50_000  # quadrature points in hand at once
 
 
 class Source(NamedTuple):
-    """A polygon, a circle or a dipole, about the origin."""
+    """A polygon, a circle, a grounded wire or a dipole, about the origin."""
 
     corners: tuple[tuple[float, ...], ...] | None = None  # m, in the direction of the current
     radius: float | None = None  # m
     moment: tuple[float, ...] | None = None  # a dipole's direction
     coincident: bool = False  # the loop is its own receiver
+    grounded: bool = False  # the corners are an open path
 
     @property
     def extent(self) -> float:
@@ -54,15 +59,19 @@ def space_weights(source: Source, places: Floats, axes: Floats, hankel: Hankel) 
         if axes[rows, 2].any():
             weights[rows] = hankel.weights(1, wire.distance, wire.across * axes[rows, 2:])
         if axes[rows, :2].any():
-            weights[rows] += _closed_j0(wire, axes[rows, :2], hankel)
-    return weights * hankel.wavenumbers / (4 * np.pi)
+            weights[rows] += _j0(wire, axes[rows, :2], hankel, closed=not source.grounded)
+    weights *= hankel.wavenumbers
+    if source.grounded and axes[:, :2].any():
+        x, y = np.moveaxis(np.array(source.corners)[[0, -1]] - places[:, None], -1, 0)
+        weights += hankel.weights(1, np.hypot(x, y), (x * axes[:, 1:2] - y * axes[:, :1]) * [-1, 1])
+    return weights / (4 * np.pi)
 
 
 def wire_distance(source: Source, places: Floats) -> Floats:
-    """Horizontal distance from each of `places` to the nearest point of the loop, in m."""
+    """Horizontal distance from each of `places` to the nearest point of the wire, in m."""
     if source.radius:
         return np.abs(np.hypot(*places.T) - source.radius)
-    polygon = _Polygon(np.array(source.corners))
+    polygon = _Polygon(source)
     distances = []
     for block in np.array_split(places, 1 + len(places) * polygon.sides // _CHUNK):
         start, end, gap = polygon.stretches(block)
@@ -70,12 +79,12 @@ def wire_distance(source: Source, places: Floats) -> Floats:
     return np.concatenate(distances)
 
 
-def _closed_j0(wire: _Wire, directions: Floats, hankel: Hankel) -> Floats:
-    """Weights of the integral of ``(n . direction) J0`` round the loop."""
+def _j0(wire: _Wire, directions: Floats, hankel: Hankel, closed: bool = True) -> Floats:
+    """Weights of the integral of ``(n . direction) J0`` along the wire."""
     factors = np.einsum("anp,na->np", wire.normal, directions)
-    # The normals of a closed loop cancel exactly, and late times live on what is left of J0.
-    sizes = np.abs(factors)
-    factors -= sizes * (factors.sum(axis=1) / np.maximum(sizes.sum(axis=1), 1e-300))[:, None]
+    if closed:  # the normals cancel exactly, and late times depend on what is left of J0
+        sizes = np.abs(factors)
+        factors -= sizes * (factors.sum(axis=1) / np.maximum(sizes.sum(axis=1), 1e-300))[:, None]
     return hankel.weights(0, wire.distance, factors)
 
 
@@ -92,7 +101,7 @@ def _coincident(source: Source, hankel: Hankel) -> Floats:
         x, w = _gauss(max(4, 160 // len(corners)))  # these points crowd into the corners
         places = (corners[:, None] + x[:, None] * sides[:, None]).reshape(-1, 2)
         normals = (w[:, None] * outward[:, None]).reshape(-1, 2)
-    parts = [_closed_j0(wire, normals[rows], hankel) for rows, wire in _wires(source, places)]
+    parts = [_j0(wire, normals[rows], hankel) for rows, wire in _wires(source, places)]
     return np.vstack(parts).sum(axis=0) / (4 * np.pi * area)
 
 
@@ -132,7 +141,7 @@ def _graded(start: Floats, end: Floats, gap: Floats, count: int) -> tuple[Floats
 
 def _wires(source: Source, places: Floats) -> Iterator[tuple[Indices, _Wire]]:
     """The wire as each receiver sees it, in groups that need equally many points."""
-    shape = _Circle(source.radius) if source.radius else _Polygon(np.array(source.corners))
+    shape = _Circle(source.radius) if source.radius else _Polygon(source)
     block = max(1, _CHUNK // shape.sides)
     for first in range(0, len(places), block):
         start, end, gap = shape.stretches(places[first : first + block])
@@ -148,8 +157,11 @@ def _wires(source: Source, places: Floats) -> Iterator[tuple[Indices, _Wire]]:
 class _Polygon:
     least = 4
 
-    def __init__(self, corners: Floats) -> None:
+    def __init__(self, source: Source) -> None:
+        corners = np.array(source.corners)
         sides = np.roll(corners, -1, axis=0) - corners
+        if source.grounded:
+            corners, sides = corners[:-1], sides[:-1]
         self.sides, self.lengths = len(corners), np.hypot(*sides.T)
         self.tangents = sides / self.lengths[:, None]
         self.normals = self.tangents[:, ::-1] * [1, -1]

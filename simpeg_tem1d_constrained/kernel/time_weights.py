@@ -12,6 +12,7 @@ from .._utils.types import Complexes, Floats, Mask
 from .contour import Contour
 
 _SIMULTANEOUS = 1e-10  # s; a change of current this shortly before a gate has not been felt yet
+_STATIC = 1e-30  # 1/s; as good as zero, and it has a logarithm
 _PULSES = 7  # the alternating sum over earlier pulses is then right to 1e-5
 _SETTLED = 25.0  # e-foldings after which a filter has forgotten the turn-off
 
@@ -41,8 +42,14 @@ class TimeWeights(NamedTuple):
     primary_share: Floats  # per gate, the share of the primary field that the filters still hold
 
 
-def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) -> TimeWeights:
-    """Build the weights of gates with the given centres and widths, in s."""
+def time_weights(
+    pulse: Pulse, centres: Floats, widths: Floats, density: float, wedge: float, static: bool
+) -> TimeWeights:
+    """Build the weights of gates with the given centres and widths, in s.
+
+    `wedge` is that of `Contour.spanning`. With `static`, the first node is s = 0: magnetic
+    ground answers a steady current too.
+    """
     times, currents = np.array(pulse.times), np.array(pulse.currents)
     changing = np.diff(currents) != 0
     ramps = _Ramps(times[:-1][changing], times[1:][changing], np.diff(currents)[changing])
@@ -67,8 +74,9 @@ def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) 
 
     poles = _distinct(np.array(pulse.poles, dtype=complex))
     ringing = poles.real * earliest > -_SETTLED
-    own_nodes = ringing & (poles.imag > 0)  # real poles lie safely inside the contour
-    contour = Contour.spanning(earliest, latest, density, spare=int(own_nodes.sum()))
+    # Poles on the real axis or in the wedge lie safely inside the contour.
+    own_nodes = ringing & (poles.imag > 0) & (np.angle(poles) < np.pi - wedge)
+    contour = Contour.spanning(earliest, latest, density, int(own_nodes.sum()) + static, wedge)
     on_contour, shares = contour.quadrature()
     nodes = np.r_[on_contour, poles[own_nodes]]
     quadrature = np.r_[
@@ -91,6 +99,10 @@ def time_weights(pulse: Pulse, centres: Floats, widths: Floats, density: float) 
     instantaneous = ringing.any() or not (quiet | (closes <= ramps.starts[0])).all()
     primary = weights.sum(axis=1).real + order * (currents[0] - currents[-1])
     primary_share = np.where(off & ~quiet, primary, 0.0)
+    if static:
+        # Once all is quiet, a constant F must give the last current exactly.
+        steady = np.where(quiet, currents[-1] - weights.sum(axis=1).real, currents[0])
+        nodes, weights = np.r_[_STATIC, nodes], np.c_[steady, weights]
     return TimeWeights(nodes, weights, 0.0 if instantaneous else earliest, latest, primary_share)
 
 

@@ -42,6 +42,7 @@ class Concern(NamedTuple):
 
 
 RESISTIVITY = Quantity("a resistivity", 0.01, 1e5, "Ω·m")
+_PHASE = Quantity("a maximum phase", 0.0, 650.0, "mrad")
 _LOOP_SIZE = Quantity("a loop size", 1.0, 2e3, "m")
 _LAG = Quantity("a time after turn-off", 1e-6, 1.0, "s")
 _WIRE_DISTANCE = Quantity("a distance from the wire", 0.5, np.inf, "m")
@@ -54,10 +55,14 @@ def one_per_quantity(concerns: Iterable[Concern]) -> list[Concern]:
     return list({concern.quantity: concern for concern in concerns}.values())
 
 
-def earth_concerns(conductivity: Floats) -> list[Concern]:
-    """What is unverified about conductivities in S/m."""
+def earth_concerns(conductivity: Floats, **more: Floats) -> list[Concern]:
+    """What is unverified about conductivities in S/m, with the `more` of `Plan.evaluate`."""
     extremes = np.maximum([np.min(conductivity), np.max(conductivity)], 1e-300)
-    return RESISTIVITY.concerns(1 / extremes)
+    concerns = RESISTIVITY.concerns(1 / extremes)
+    if "eta" in more:
+        k, c = np.sqrt(1 - np.clip(more["eta"], 0, 1)), np.clip(more.get("c", 0.5), 0, 1)
+        concerns += _PHASE.concerns(2e3 * np.arctan((1 - k) / (1 + k) * np.tan(np.pi * c / 4)))
+    return concerns
 
 
 def system_concerns(

@@ -44,16 +44,25 @@ class RemoteEngine(Engine):
         self._parts, self._engines = parts, list(parts.handles)
         self._chain = np.zeros(len(self._engines), dtype=int)
 
-    def _evaluate(self, stale: Mask, conductivity: Floats, thickness: Floats, wanted: int) -> None:
+    def _evaluate(
+        self,
+        stale: Mask,
+        conductivity: Floats,
+        thickness: Floats,
+        wanted: tuple[str, ...],
+        more: dict[str, Floats],
+    ) -> None:
         parts, firsts = self._parts, np.r_[0, self._parts.cuts]
         chosen = np.flatnonzero(np.logical_or.reduceat(stale, firsts))
         self._chain[np.logical_and.reduceat(stale, firsts)] = 0
-        earths = list(zip(*map(parts.by_station, (conductivity, thickness)), strict=True))
+        tables = (conductivity, thickness, *more.values())
+        earths = list(zip(*map(parts.by_station, tables), strict=True))
         engines = parts.workers.hold(
             _update,
             [(self._engines if self._chain[part] else parts.handles)[part] for part in chosen],
             [list(earths[part]) for part in chosen],
-            [wanted] * chosen.size,
+            [list(wanted)] * chosen.size,
+            [list(more)] * chosen.size,
         )
         values = parts.by_datum(self.values)
         for part, engine, data in zip(
@@ -78,14 +87,16 @@ class RemoteEngine(Engine):
         return RemoteBlocks(parts, parts.held(Engine.gram, self._engines, *arguments), size)
 
 
-def _update(earlier: Plan | Engine, earth: list[Floats], wanted: int) -> Engine:
+def _update(
+    earlier: Plan | Engine, earth: list[Floats], wanted: list[str], kinds: list[str]
+) -> Engine:
     """A new engine, since the scheduler may need the earlier one again."""
-    conductivity, thickness = earth
+    conductivity, thickness, *more = earth
     if isinstance(earlier, Plan):
         engine = Engine(earlier, len(conductivity))
     else:
         engine = copy.deepcopy(earlier, {id(earlier.plan): earlier.plan})
-    engine.update(conductivity, thickness, wanted)
+    engine.update(conductivity, thickness, tuple(wanted), **dict(zip(kinds, more, strict=True)))
     return engine
 
 

@@ -9,6 +9,7 @@ from .._utils.types import Floats, Indices
 from ..errors import UnsupportedError
 from ..linalg.blocks import Blocks
 from .engine import Engine
+from .layer_tables import per_sounding
 
 
 class BlockChain(NamedTuple):
@@ -39,24 +40,19 @@ class Linearization(NamedTuple):
         return self.engine.gram(weights, *chain)
 
 
-def interleave(
-    parts: list[tuple[sparse.spmatrix | None, int]], count: int, n_parameters: int
-) -> sparse.csr_matrix:
+def interleave(parts: list[tuple[sparse.spmatrix, int]], count: int) -> sparse.csr_matrix:
     """Stack derivatives so that each sounding's properties are consecutive rows.
 
-    Each part is a matrix, or None for a fixed property, and its number of rows per sounding.
-    A matrix with only that many rows is shared by all soundings.
+    Each part is a matrix and its number of rows per sounding. A matrix with only that many rows
+    is shared by all soundings, and one with a single row by all layers too.
     """
-    matrices = [
-        sparse.csr_matrix((width, n_parameters) if matrix is None else matrix)
-        for matrix, width in parts
-    ]
+    matrices = [sparse.csr_matrix(matrix) for matrix, _ in parts]
     if len(parts) == 1 and matrices[0].shape[0] == count * parts[0][1]:
         return matrices[0]
     offsets = np.cumsum([0] + [matrix.shape[0] for matrix in matrices])
     rows = [
-        np.broadcast_to(offset + np.arange(matrix.shape[0]).reshape(-1, width), (count, width))
-        for matrix, (_, width), offset in zip(matrices, parts, offsets, strict=False)
+        per_sounding(np.arange(start, stop), count, width)
+        for start, stop, (_, width) in zip(offsets, offsets[1:], parts, strict=False)
     ]
     return sparse.vstack(matrices, format="csr")[np.hstack(rows).ravel()]
 

@@ -8,10 +8,9 @@ from scipy import sparse
 
 from .._utils.types import Floats, Indices, Mask
 from ..kernel.compiling import run_in_spans
-from ..kernel.plan import Plan
+from ..kernel.plan import Plan, column_entries
 from ..linalg import jacobian_rows
 from ..linalg.blocks import Blocks
-from ..parameters import PARAMETERS, ModelLayout
 
 _GRAIN = 2_000  # soundings that make a thread worth starting
 
@@ -20,7 +19,7 @@ class Engine:
     """Evaluates a plan, and only for soundings whose layers differ from the last call's.
 
     A sounding that has finished therefore costs nothing while the others in its batch go on.
-    Vectors over parameters have one row per sounding: conductivities, then any thicknesses.
+    Vectors over parameters have one row per sounding: the values of each wanted kind in turn.
     """
 
     def __init__(self, plan: Plan, count: int) -> None:
@@ -29,31 +28,45 @@ class Engine:
         self._earth = np.empty((count, 0))
         self.values = np.empty(self.sounding.size)
         self._rows = np.empty((self.sounding.size, 0))
-        # Counts of the leading `PARAMETERS`: those that are up to date, and those in the rows.
-        self._have, self._rows_hold = np.full(count, -1), 0
+        self._kinds: list[str] = []
+        self._rows_hold: tuple[str, ...] = ()
+        self._has_values, self._has_rows = np.zeros((2, count), dtype=bool)
 
-    def update(self, conductivity: Floats, thickness: Floats, wanted: int) -> Floats:
-        """Return the data, and bring the rows up to date if derivatives are `wanted`."""
-        earth = np.hstack([conductivity, thickness])
-        if earth.shape == self._earth.shape:
-            self._have[(earth != self._earth).any(axis=1)] = -1
-        else:
-            self._have[:] = -1
-        self._earth = earth
+    def update(
+        self, conductivity: Floats, thickness: Floats, wanted: tuple[str, ...], **more: Floats
+    ) -> Floats:
+        """Return the data, and bring the rows up to date if derivatives are `wanted`.
+
+        The arguments are those of `Plan.evaluate`, each table with a row per sounding.
+        """
+        earth = np.hstack([conductivity, thickness, *more.values()])
+        comparable = earth.shape == self._earth.shape and list(more) == self._kinds
+        same = (earth == self._earth).all(axis=1) if comparable else False
+        self._earth, self._kinds = earth, list(more)
+        self._has_values &= same
+        self._has_rows &= same
         if wanted and wanted != self._rows_hold:
-            self._have, self._rows_hold = np.minimum(self._have, 0), wanted
-        stale = self._have < wanted
+            self._has_rows[:], self._rows_hold = False, wanted
+        stale = ~(self._has_rows if wanted else self._has_values)
         if stale.any():
-            self._evaluate(stale, conductivity, thickness, wanted)
-            self._have[stale] = wanted
+            self._evaluate(stale, conductivity, thickness, wanted, more)
+            self._has_values[:] = True
+            self._has_rows |= bool(wanted)
         return self.values.copy()
 
-    def _evaluate(self, stale: Mask, conductivity: Floats, thickness: Floats, wanted: int) -> None:
-        width = ModelLayout(conductivity.shape[1], PARAMETERS[:wanted]).size
+    def _evaluate(
+        self,
+        stale: Mask,
+        conductivity: Floats,
+        thickness: Floats,
+        wanted: tuple[str, ...],
+        more: dict[str, Floats],
+    ) -> None:
+        width = column_entries(wanted, conductivity.shape[1]).size
         if wanted and width != self._rows.shape[1]:
             self._rows = np.empty((self.sounding.size, width))
         only = None if stale.all() else stale
-        fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows)
+        fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows, **more)
         self.values = np.where(stale[self.sounding], fresh, self.values)
 
     def matrix(self, chain: sparse.csr_matrix) -> sparse.csr_matrix:

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from .._utils import checks, limits
 from .._utils.types import Floats
 from ..errors import AccuracyWarning, InputError
+from ..kernel.plan import Plan
 from ..kernel.verified import earth_concerns
-from ..parameters import Earth
+from ..parameters import OPTIONAL_PARAMETERS, Earth
 from ..survey.soundings import MISSING, Soundings
 from .from_soundings import plan_soundings
+from .layer_tables import check_viscous_times, optional_table
 
 
 def forward(
@@ -19,6 +21,13 @@ def forward(
     resistivity: ArrayLike,
     thickness: ArrayLike = (),
     *,
+    eta: ArrayLike | None = None,
+    tau: ArrayLike | None = None,
+    c: ArrayLike | None = None,
+    mu: ArrayLike | None = None,
+    dchi: ArrayLike | None = None,
+    tau1: ArrayLike | None = None,
+    tau2: ArrayLike | None = None,
     noise: float = 0.0,
     random_seed: int | None = None,
     kernel_density: float = 1.0,
@@ -30,9 +39,15 @@ def forward(
     soundings : Soundings
         The stations, systems and gates; any values they hold are not used.
     resistivity : (n_layers,) or (n_stations, n_layers) array_like
-        In Ω·m, top down.
+        In Ω·m at zero frequency, top down.
     thickness : (n_layers - 1,) or (n_stations, n_layers - 1) array_like
         In m; leave it out for a half-space.
+    eta, tau, c : array_like, default 0, 1 and 0.5
+        Cole-Cole chargeability, Pelton's time constant in s, and exponent; each one number, or
+        shaped like `resistivity`. SimPEG's ``rho`` is then ``resistivity * (1 - eta)``.
+    mu, dchi, tau1, tau2 : array_like, default mu_0, 0, 1e-10 and 10
+        Permeability at infinite frequency in H/m, viscous susceptibility, and the range of its
+        time constants in s; shaped like `eta`.
     noise : float, default 0
         Standard deviation of Gaussian noise to add, as a fraction of each value.
     random_seed : int, optional
@@ -47,20 +62,27 @@ def forward(
         without, they have none and an error floor of 3 %. Culled gates stay culled.
     """
     noise = checks.number("noise", noise, 0, 1)
-    conductivity = 1 / _layers("resistivity", resistivity, len(soundings))
-    thickness = _layers("thickness", thickness, len(soundings))
-    if conductivity.shape[1] != thickness.shape[1] + 1:
+    count = len(soundings)
+    earth = Earth.of(
+        _layers("resistivity", resistivity, count), _layers("thickness", thickness, count)
+    )
+    layers = earth.resistivity.shape[1]
+    if layers != earth.thickness.shape[1] + 1:
         raise InputError(
-            f"{conductivity.shape[1]} layers need {conductivity.shape[1] - 1} thicknesses, "
-            f"not {thickness.shape[1]}"
+            f"{layers} layers need {layers - 1} thicknesses, not {earth.thickness.shape[1]}"
         )
+    given = {"eta": eta, "tau": tau, "c": c, "mu": mu, "dchi": dchi, "tau1": tau1, "tau2": tau2}
+    for parameter in OPTIONAL_PARAMETERS:
+        if (values := given.get(parameter.keyword)) is not None:
+            earth[parameter] = optional_table(parameter, values, count, layers, mapped=False)
+    check_viscous_times(earth.optional)
     every_gate = np.ones(soundings.time.size, dtype=bool)
     plan = plan_soundings(
         soundings, every_gate, checks.number("kernel_density", kernel_density, 1, 4)
     )
-    for concern in plan.concerns + earth_concerns(conductivity):
+    for concern in plan.concerns + earth_concerns(earth.conductivity, **earth.optional):
         warnings.warn(str(concern), AccuracyWarning, stacklevel=2)
-    value = plan.response(conductivity, thickness)
+    value = _response(plan, earth)
     error = noise * np.abs(value) if noise else None
     if error is not None:
         value = value + error * np.random.default_rng(random_seed).standard_normal(value.size)
@@ -74,9 +96,12 @@ def predict(soundings: Soundings, earth: Earth) -> Floats:
     predicted = np.empty(soundings.time.size)
     for gates in (soundings.used, ~soundings.used):
         if gates.any():
-            plan = plan_soundings(soundings, gates)
-            predicted[gates] = plan.response(1 / earth.resistivity, earth.thickness)
+            predicted[gates] = _response(plan_soundings(soundings, gates), earth)
     return predicted
+
+
+def _response(plan: Plan, earth: Earth) -> Floats:
+    return plan.response(earth.conductivity, earth.thickness, None, **earth.optional)
 
 
 def _layers(name: str, values: ArrayLike, count: int) -> Floats:

@@ -10,27 +10,32 @@ from simpeg import props
 from simpeg.maps import IdentityMap
 from simpeg.simulation import BaseSimulation
 from simpeg.survey import BaseSurvey
-from simpeg.utils import Zero
+from simpeg.utils import Identity
 
-from .._utils import checks, limits
+from .._utils import checks
 from .._utils.types import Floats, Indices
 from ..errors import AccuracyWarning, InputError, UnsupportedError
-from ..kernel.recursion import VALUES
+from ..kernel.plan import MAGNETISM, POLARIZATION
 from ..kernel.verified import Concern, Quantity, earth_concerns
-from ..parameters import PARAMETERS
+from ..parameters import OPTIONAL_PARAMETERS, PARAMETERS, Parameter
 from ..survey.soundings import Soundings
 from .array_survey import ArraySurvey
 from .chain_rule import Linearization, interleave
 from .engine import Engine
 from .from_simpeg import plan_stock_survey
+from .layer_tables import check_viscous_times, layer_tables, optional_table
 
-_NO_FILTERS = "there are no digital filters or wire points; kernel_density sets the accuracy"
-_STOCK_OPTIONS = {
-    **dict.fromkeys(("hankel_filter", "time_filter", "n_points_per_path"), _NO_FILTERS),
-    **dict.fromkeys(("eta", "tau", "c"), "induced polarization is not modelled"),
-    **dict.fromkeys(("mu", "muMap", "dchi", "tau1", "tau2"), "magnetic layers are not modelled"),
-    **dict.fromkeys(("h", "hMap"), "heights come from the survey and topo"),
-    "fix_Jmatrix": "the Jacobian always follows the model",
+# Options of the stock class that mean nothing here, and their stock defaults.
+_NEEDLESS = {
+    "hankel_filter": "key_101_2009",
+    "time_filter": "key_81_2009",
+    "n_points_per_path": 3,
+    "fix_Jmatrix": False,
+}
+_ALL = PARAMETERS + OPTIONAL_PARAMETERS
+_DEFAULTS = POLARIZATION | MAGNETISM
+_PROPERTIES = {
+    name + end for p in _ALL for name in (p.keyword, p.kernel_name) for end in ("", "Map")
 }
 
 
@@ -50,7 +55,17 @@ class Simulation1DStitched(BaseSimulation):
     thicknesses : array_like, optional
         In m, one fewer than the layers; for all soundings at once, or for each in turn.
         Leave it out for a half-space.
-    sigmaMap, rhoMap, thicknessesMap : simpeg.maps.IdentityMap, optional
+    eta, tau, c : array_like, default 0, 1 and 0.5
+        Cole-Cole chargeability, Pelton's time constant in s, and exponent: one number, one for
+        each layer, or one for each layer of each sounding. As in SimPEG, `sigma` and `rho` are
+        then those at infinite frequency.
+    mu, dchi, tau1, tau2 : array_like, default mu_0, 0, 1e-10 and 10
+        Permeability at infinite frequency in H/m, viscous susceptibility, and the range of its
+        time constants in s; shaped like `eta`.
+    h : array_like, optional
+        Height of the source above the ground in m, for all soundings or for each, in place of the
+        survey's. Receivers keep their place relative to the source.
+    sigmaMap, rhoMap, thicknessesMap, etaMap, tauMap, cMap, muMap, dchiMap, hMap : optional
         Maps from the inversion model to those properties.
     topo : (3,) or (n_soundings, 3) array_like, optional
         For a stock survey, a point on the flat ground, or one for each sounding; only z
@@ -74,6 +89,14 @@ class Simulation1DStitched(BaseSimulation):
     thicknesses, thicknessesMap, thicknessesDeriv = props.Invertible(
         "Layer thicknesses (m)", optional=True
     )
+    eta, etaMap, etaDeriv = props.Invertible("Chargeability (V/V)", optional=True)
+    tau, tauMap, tauDeriv = props.Invertible("Cole-Cole time constant (s)", optional=True)
+    c, cMap, cDeriv = props.Invertible("Cole-Cole exponent", optional=True)
+    mu, muMap, muDeriv = props.Invertible("Magnetic permeability (H/m)", optional=True)
+    dchi, dchiMap, dchiDeriv = props.Invertible("Viscous susceptibility (SI)", optional=True)
+    tau1 = props.PhysicalProperty("Shortest viscous time constant (s)")
+    tau2 = props.PhysicalProperty("Longest viscous time constant (s)")
+    h, hMap, hDeriv = props.Invertible("Height of the source (m)", optional=True)
 
     def __init__(
         self,
@@ -85,21 +108,51 @@ class Simulation1DStitched(BaseSimulation):
         rhoMap: IdentityMap | None = None,
         thicknesses: ArrayLike | None = None,
         thicknessesMap: IdentityMap | None = None,
+        eta: ArrayLike | None = None,
+        etaMap: IdentityMap | None = None,
+        tau: ArrayLike | None = None,
+        tauMap: IdentityMap | None = None,
+        c: ArrayLike | None = None,
+        cMap: IdentityMap | None = None,
+        mu: ArrayLike | None = None,
+        muMap: IdentityMap | None = None,
+        dchi: ArrayLike | None = None,
+        dchiMap: IdentityMap | None = None,
+        tau1: ArrayLike | None = None,
+        tau2: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+        hMap: IdentityMap | None = None,
         topo: ArrayLike | None = None,
         sounding_index: ArrayLike | None = None,
         kernel_density: float = 1.0,
         **kwargs: Any,
     ) -> None:
-        for name in kwargs.keys() & _STOCK_OPTIONS.keys():
-            raise UnsupportedError(f"{name} is not supported: {_STOCK_OPTIONS[name]}")
         if sum(item is not None for item in (sigma, sigmaMap, rho, rhoMap)) > 1:
             raise InputError("give only one of sigma, sigmaMap, rho and rhoMap")
-        if thicknesses is not None and thicknessesMap is not None:
-            raise InputError("give thicknesses or thicknessesMap, not both")
         model = kwargs.pop("model", None)
+        needless = {name: kwargs.pop(name, default) for name, default in _NEEDLESS.items()}
         super().__init__(survey=survey, **kwargs)
-        self.sigma, self.rho, self.thicknesses = sigma, rho, thicknesses
-        self.sigmaMap, self.rhoMap, self.thicknessesMap = sigmaMap, rhoMap, thicknessesMap
+        for name, (value, mapping) in {
+            "sigma": (sigma, sigmaMap),
+            "rho": (rho, rhoMap),
+            "thicknesses": (thicknesses, thicknessesMap),
+            "eta": (eta, etaMap),
+            "tau": (tau, tauMap),
+            "c": (c, cMap),
+            "mu": (mu, muMap),
+            "dchi": (dchi, dchiMap),
+            "tau1": (tau1, None),
+            "tau2": (tau2, None),
+            "h": (h, hMap),
+        }.items():
+            if value is not None and mapping is not None:
+                raise InputError(f"give {name} or {name}Map, not both")
+            if mapping is None:
+                setattr(self, name, _DEFAULTS.get(name) if value is None else value)
+            else:
+                setattr(self, f"{name}Map", mapping)
+        for name, option in needless.items():
+            setattr(self, name, option)
         self.topo, self.sounding_index = cast(Floats, topo), cast(Indices, sounding_index)
         self.kernel_density = kernel_density
         self.model = model
@@ -115,11 +168,17 @@ class Simulation1DStitched(BaseSimulation):
             value = checks.number("kernel_density", value, 1, 4)
         if name in ("survey", "topo", "sounding_index", "kernel_density"):
             self._built: Engine | None = None
-        if name in _STOCK_OPTIONS:
-            raise UnsupportedError(f"{name} is not supported: {_STOCK_OPTIONS[name]}")
-        if name in ("survey", "sounding_index") or name.startswith(("sigma", "rho", "thick")):
+        if name in _NEEDLESS and value != _NEEDLESS[name]:
+            self._take_needless(name)
+        if name in ("survey", "sounding_index") or name in _PROPERTIES:
             self._chain_at: tuple[Floats, sparse.csr_matrix] | None = None
         super().__setattr__(name, value)
+
+    def _take_needless(self, name: str) -> None:
+        raise UnsupportedError(
+            f"{name} is not supported: there are no digital filters or wire points, and the "
+            "Jacobian always follows the model; kernel_density sets the accuracy"
+        )
 
     @property
     def _engine(self) -> Engine:
@@ -155,7 +214,7 @@ class Simulation1DStitched(BaseSimulation):
 
     def fields(self, m: ArrayLike | None = None) -> Floats:
         """Return the data vector, which is all that this simulation keeps as fields."""
-        return self._update(m, VALUES)
+        return self._update(m, [])
 
     def dpred(self, m: ArrayLike | None = None, f: Floats | None = None) -> Floats:
         """Return the predicted data for model `m`."""
@@ -196,59 +255,47 @@ class Simulation1DStitched(BaseSimulation):
         model holds equally many parameters for each sounding in turn.
         """
         if not self.needs_model:
-            raise InputError("derivatives need a sigmaMap, rhoMap or thicknessesMap")
-        # The kernel differentiates by the leading parameters, up to the last one that has a map.
-        mapped = [getattr(self, f"{p.keyword}Map") is not None for p in PARAMETERS]
-        wanted = max((count for count, has in enumerate(mapped, 1) if has), default=1)
+            raise InputError("derivatives need a sigmaMap, rhoMap or another map")
+        wanted = [p for p in _ALL if getattr(self, f"{p.keyword}Map", None) is not None]
         return Linearization(self._update(m, wanted), self._engine, self._chain(wanted))
 
-    def _update(self, m: ArrayLike | None, wanted: int) -> Floats:
+    def _update(self, m: ArrayLike | None, wanted: list[Parameter]) -> Floats:
         if m is not None:
             if np.shape(m) != np.shape(self.model):
                 self.model = None  # SimPEG would compare the two
             self.model = m
-        conductivity, thickness = self._earth()
-        self._layers = conductivity.shape[1]
-        self._warn(earth_concerns(conductivity))
-        return self._engine.update(conductivity, thickness, wanted)
+        with np.errstate(over="ignore", divide="ignore"):  # reading a property runs its map
+            conductivity, thickness = self._layer_tables()
+            self._layers = conductivity.shape[1]
+            more = self._optional_tables()
+        self._warn(earth_concerns(conductivity, **more))
+        names = tuple(p.kernel_name for p in wanted)
+        return self._engine.update(conductivity, thickness, names, **more)
 
-    def _earth(self) -> tuple[Floats, Floats]:
-        """Conductivities and thicknesses, with one row per sounding."""
-        with np.errstate(over="ignore", divide="ignore"):
-            given = sigma, thickness = self.sigma, self.thicknesses  # each runs its map
-        sigma = np.ravel(sigma).astype(float, copy=False)
-        thickness = np.ravel([] if thickness is None else thickness).astype(float, copy=False)
-        for name, values in (("conductivity", sigma), ("thickness", thickness)):
-            # A line search may try negative values through a linear map; those are clipped.
-            if np.isnan(values).any() or (not self.needs_model and (values < 0).any()):
-                raise InputError(f"a layer's {name} is negative or not a number")
-        count = self.n_soundings
-        for table in given:
-            if np.ndim(table) > 1 and len(table) not in (1, count):
-                raise InputError(
-                    f"a table of layers needs a row for each of {count} soundings, but has the "
-                    f"shape {np.shape(table)}"
-                )
-        for layers in (sigma.size // count, sigma.size):
-            fits = layers and sigma.size in (layers, count * layers)
-            if fits and thickness.size in (layers - 1, count * (layers - 1)):
-                limits.check_count("layers", layers, limits.MAX_LAYERS)
-                return _per_sounding(sigma, count, layers), _per_sounding(
-                    thickness, count, layers - 1
-                )
-        raise InputError(
-            f"{sigma.size} conductivities and {thickness.size} thicknesses do not fit {count} "
-            "soundings: each needs one more conductivity than thicknesses"
-        )
+    def _layer_tables(self) -> tuple[Floats, Floats]:
+        return layer_tables(self.sigma, self.thicknesses, self.n_soundings, self.needs_model)
 
-    def _chain(self, wanted: int) -> sparse.csr_matrix:
+    def _optional_tables(self) -> dict[str, Floats]:
+        """Those optional parameters that differ from their defaults, with a row per sounding."""
+        tables = {}
+        for p in OPTIONAL_PARAMETERS:
+            values = getattr(self, p.keyword)
+            if values is None or (isinstance(values, float) and values == _DEFAULTS.get(p.keyword)):
+                continue
+            mapped = getattr(self, f"{p.keyword}Map", None) is not None
+            tables[p.keyword] = optional_table(p, values, self.n_soundings, self._layers, mapped)
+        check_viscous_times(tables)
+        return tables
+
+    def _chain(self, wanted: list[Parameter]) -> sparse.csr_matrix:
         # SimPEG's own cache would miss small changes of the model, and edits in place.
         if self._chain_at is None or not np.array_equal(self._chain_at[0], self.model):
-            parts = [
-                (getattr(self, p.derivative), p.count(self._layers)) for p in PARAMETERS[:wanted]
-            ]
-            parts = [(None if isinstance(d, Zero) else d, rows) for d, rows in parts if rows]
-            self._chain_at = self.model.copy(), interleave(parts, self.n_soundings, self.model.size)
+            parts = []
+            for p in wanted:
+                slope = getattr(self, p.derivative)
+                slope = sparse.identity(self.model.size) if isinstance(slope, Identity) else slope
+                parts.append((slope, p.count(self._layers)))
+            self._chain_at = self.model.copy(), interleave(parts, self.n_soundings)
         return self._chain_at[1]
 
     def _warn(self, concerns: list[Concern]) -> None:
@@ -256,8 +303,3 @@ class Simulation1DStitched(BaseSimulation):
             if concern.quantity not in self._warned:
                 self._warned.add(concern.quantity)
                 warnings.warn(str(concern), AccuracyWarning, stacklevel=5)
-
-
-def _per_sounding(values: Floats, count: int, width: int) -> Floats:
-    rows = count if values.size == count * width else 1
-    return np.broadcast_to(values.reshape(rows, width), (count, width))

@@ -13,7 +13,7 @@ from simpeg import maps
 from simpeg.electromagnetics import time_domain as tdem
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.kernel import lanes, recursion
+from simpeg_tem1d_constrained.kernel import curves, lanes
 
 RANDOM = np.random.default_rng(0)
 CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0], [-1, -1, 0]]) * [300, 150, 0.0]
@@ -93,9 +93,10 @@ def kernel_alone(case, count=200):
     plan = tem.Simulation1DStitched(survey(case, count), rho=1)._engine.plan
     earth = 1 / resistivities((count, layers)), np.tile(thicknesses(case), (count, 1))
     room = np.empty(30 * count), np.empty((30 * count, layers))
-    arguments = (0, count, plan.batches[0], plan.wavenumbers, *earth, recursion.CONDUCTIVITY, *room)
-    visited = recursion.respond(*arguments)
-    return visited / count, seconds(lambda _: recursion.respond(*arguments), 1, 7) / visited
+    batch, weights, _ = plan.groups[0]
+    arguments = (0, count, batch, weights.at(0), *earth, None, None, 1 + np.arange(layers), *room)
+    visited = curves.respond(*arguments)
+    return visited / count, seconds(lambda _: curves.respond(*arguments), 1, 7) / visited
 
 
 @numba.njit

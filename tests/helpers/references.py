@@ -1,8 +1,10 @@
 """Responses that owe nothing to the kernel. All are per ampere, with a normal decay positive."""
 
 import empymod
+import libdlf
 import mpmath
 import numpy as np
+from geoana.kernels.tranverse_electric_reflections import rTE_forward
 from scipy import special
 from scipy.constants import mu_0
 
@@ -101,6 +103,30 @@ def empymod_loop(corners, place, resistivity, thickness, time, component="z", po
         | options,
     )
     return mu_0 * np.sum(field, axis=-1)
+
+
+def by_long_filters(radius, first, count, sigma, thicknesses, field=False, stride=3, **more):
+    """Times from `first` on, and the central-loop decay over relaxing layers, by digital filters.
+
+    `more` are SimPEG's eta, tau, c, mu, dchi, tau1 and tau2. The times are `stride` steps of the
+    601-point filter apart, so that they share its frequencies.
+    """
+    base, sine, cosine = libdlf.fourier.key_601_2009()
+    wavenumbers, _, j1 = libdlf.hankel.key_201_2009() / radius
+    step = np.log(base[1] / base[0])
+    time = first * np.exp(step * stride * np.arange(count))
+    omega = base[0] / time[-1] * np.exp(step * np.arange(base.size + stride * (count - 1)))
+    given = {"eta": 0, "tau": 1, "c": 0.5, "mu": mu_0, "dchi": 0, "tau1": 1e-10, "tau2": 10} | more
+    sigma, eta, tau, c, mu, dchi, tau1, tau2 = (
+        np.broadcast_to(value, len(sigma))[:, None] for value in (sigma, *given.values())
+    )
+    s = 1j * omega
+    sigma = sigma * (1 - eta / (1 + (1 - eta) * (s * tau) ** c))
+    mu = mu + mu_0 * dchi * (1 - np.log((1 + s * tau2) / (1 + s * tau1)) / np.log(tau2 / tau1))
+    r = rTE_forward(omega / (2 * np.pi), wavenumbers, sigma, mu, np.array(thicknesses, float))
+    spectrum = -mu_0 * radius / np.pi * (r @ (wavenumbers * j1)).imag
+    spectrum, weights = (spectrum / omega, cosine) if field else (spectrum, sine)
+    return time, np.correlate(spectrum, weights)[::-stride] / time
 
 
 def relative_error(values, reference):
