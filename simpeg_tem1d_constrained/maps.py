@@ -8,9 +8,9 @@ from simpeg import maps
 from ._utils import checks, limits
 from ._utils.types import Floats
 from .errors import InputError
-from .parameters import LOG, RESISTIVITY, THICKNESS, Earth, ModelLayout
+from .parameters import LINEAR, LOG, RESISTIVITY, THICKNESS, Earth, ModelLayout
 
-_MAPS = {LOG: maps.ExpMap}
+_MAPS = {LOG: maps.ExpMap, LINEAR: maps.IdentityMap}
 
 
 class LayeredMaps:

@@ -80,10 +80,17 @@ class RemoteEngine(Engine):
         parts = self._parts
         return parts.joined(Engine.transpose_times, self._engines, parts.by_datum(vector), squared)
 
-    def gram(self, weights: Floats, scale: Floats, columns: Indices, size: int) -> RemoteBlocks:
+    def gram(
+        self,
+        weights: Floats,
+        scale: Floats,
+        columns: Indices,
+        size: int,
+        properties: Indices | None = None,
+    ) -> RemoteBlocks:
         """`Engine.gram`, whose blocks stay on the workers."""
         parts = self._parts
-        arguments = parts.by_datum(weights), parts.by_station(scale), columns, size
+        arguments = parts.by_datum(weights), parts.by_station(scale), columns, size, properties
         return RemoteBlocks(parts, parts.held(Engine.gram, self._engines, *arguments), size)
 
 

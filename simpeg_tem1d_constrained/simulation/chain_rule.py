@@ -11,13 +11,16 @@ from ..linalg.blocks import Blocks
 from .engine import Engine
 from .layer_tables import per_sounding
 
+_MOST_TERMS = 4  # per property; denser chains are cheaper as sparse matrices
+
 
 class BlockChain(NamedTuple):
-    """A chain in which each layer property follows one parameter of its own sounding."""
+    """A chain in which each layer property follows a few parameters of its own sounding."""
 
-    scale: Floats  # (n_soundings, n_properties)
-    columns: Indices  # which of the sounding's parameters each property follows
+    scale: Floats  # (n_soundings, n_terms)
+    columns: Indices  # the parameter of each term
     size: int  # parameters per sounding
+    properties: Indices | None = None  # the property of each term, unless each has just one
 
 
 class Linearization(NamedTuple):
@@ -58,11 +61,13 @@ def interleave(parts: list[tuple[sparse.spmatrix, int]], count: int) -> sparse.c
 
 
 def as_blocks(chain: sparse.csr_matrix, count: int) -> BlockChain | None:
-    """The same chain by soundings, or None if it mixes soundings or parameters."""
+    """The same chain by soundings, or None if it mixes soundings."""
     size, left_over = divmod(chain.shape[1], count)
     entries = np.diff(chain.indptr)
-    if left_over or entries.max() > 1:
+    if left_over:
         return None
+    if entries.max() > 1:
+        return _as_terms(chain, count, size)
     filled = entries.reshape(count, -1) == 1
     scale, local = np.zeros(filled.shape), np.zeros(filled.shape, dtype=np.int64)
     scale[filled], local[filled] = chain.data, chain.indices
@@ -71,3 +76,14 @@ def as_blocks(chain: sparse.csr_matrix, count: int) -> BlockChain | None:
     if columns.max() >= size or ((local != columns) & filled).any():
         return None
     return BlockChain(scale, columns, size)
+
+
+def _as_terms(chain: sparse.csr_matrix, count: int, size: int) -> BlockChain | None:
+    entries, width = chain.tocoo(), chain.shape[0] // count
+    (sounding, own), (owner, column) = np.divmod(entries.row, width), np.divmod(entries.col, size)
+    terms, term = np.unique(own.astype(np.int64) * size + column, return_inverse=True)
+    if np.any(sounding != owner) or terms.size > _MOST_TERMS * width:
+        return None
+    scale = np.zeros((count, terms.size))
+    np.add.at(scale, (sounding, term), entries.data)
+    return BlockChain(scale, terms % size, size, terms // size)

@@ -94,13 +94,21 @@ class Engine:
     def transpose_times(self, vector: Floats, squared: bool = False) -> Floats:
         """The transposed Jacobian, with its entries `squared` or not, times a data vector."""
         out = np.zeros((self.count, self._rows.shape[1]))
-        self._run(jacobian_rows.column_sums, vector, squared, out)
+        self._run(jacobian_rows.column_sums, self._rows, vector, squared, out)
         return out.ravel()
 
-    def gram(self, weights: Floats, scale: Floats, columns: Indices, size: int) -> Blocks:
-        """``J' diag(weights) J``, where parameter q moves by `scale` per unit of ``columns[q]``."""
+    def gram(
+        self,
+        weights: Floats,
+        scale: Floats,
+        columns: Indices,
+        size: int,
+        properties: Indices | None = None,
+    ) -> Blocks:
+        """``J' diag(weights) J``, through the fields of a `chain_rule.BlockChain`."""
+        rows = self._rows if properties is None else self._rows.take(properties, axis=1)
         out = np.zeros((self.count, size, size))
-        self._run(jacobian_rows.gram, weights, scale, columns, out)
+        self._run(jacobian_rows.gram, rows, weights, scale, columns, out)
         return Blocks(out)
 
     @cached_property
@@ -108,6 +116,8 @@ class Engine:
         order = np.argsort(self.sounding, kind="stable")
         return order, np.searchsorted(self.sounding[order], np.arange(self.count + 1))
 
-    def _run(self, function: Callable[..., None], vector: Floats, *arguments: object) -> None:
-        shared = (*self._by_sounding, self._rows, np.array(vector, dtype=float))
+    def _run(
+        self, function: Callable[..., None], rows: Floats, vector: Floats, *arguments: object
+    ) -> None:
+        shared = (*self._by_sounding, rows, np.array(vector, dtype=float))
         run_in_spans(function, self.count, _GRAIN, *shared, *arguments)

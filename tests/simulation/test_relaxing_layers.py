@@ -6,6 +6,7 @@ import empymod
 import numpy as np
 import pytest
 import references
+from scipy import sparse
 from scipy.constants import mu_0
 from simpeg import maps
 from simpeg.electromagnetics import time_domain as tdem
@@ -148,6 +149,21 @@ def test_each_sounding_has_its_own_polarization_and_height():
         alone.hMap = maps.IdentityMap()
         expected = alone.getJ(height[[index]]).toarray() * (np.arange(3) == index)
         np.testing.assert_allclose(jacobian[index], expected, rtol=1e-10)
+
+
+def test_maps_that_share_a_parameter_still_separate_by_soundings():
+    mix = sparse.block_diag([[[1, 0, 1], [0, 1, 0]]] * 2, format="csr")
+    simulation = tem.Simulation1DStitched(
+        central(x=range(2)),
+        rhoMap=maps.ExpMap() * maps.LinearMap(mix),
+        etaMap=maps.Projection(6, np.r_[2, 2, 5, 5]),
+        thicknesses=[20],
+        tau=1e-3,
+    )
+    model = np.r_[4, 2, 0.3, 3, 5, 0.1]
+    weights, jacobian = simulation.dpred(model) ** -2, simulation.getJ(model).toarray()
+    gram = sparse.block_diag(simulation.linearize(model).gram(weights).array).toarray()
+    np.testing.assert_allclose(gram, jacobian.T * weights @ jacobian, rtol=1e-10)
 
 
 def test_changing_a_property_changes_the_data():

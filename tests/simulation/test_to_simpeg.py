@@ -72,6 +72,7 @@ def test_channels_and_components_keep_their_data():
     assert_allclose(data.dobs, -soundings.value[[0, 3, 2, 1, 4]])
 
 
+@pytest.mark.filterwarnings("ignore:a coincident loop")
 def test_what_simpeg_cannot_describe_is_named_or_corrected():
     system = {
         "loop": {"size": 100},
