@@ -29,6 +29,8 @@ def info(inputs: Inputs, reading: ReadOptions) -> None:
 def _overview(data: Soundings) -> Iterator[str]:
     import numpy as np
 
+    from ..survey.projection import crs_title
+
     lines = len(set(data.line) - {""})
     yield f"{_count(len(data), 'station')}" + (f" on {_count(lines, 'line')}" if lines else "")
     located = ~np.isnan(data.x)
@@ -36,7 +38,8 @@ def _overview(data: Soundings) -> Iterator[str]:
         x, y = data.x[located], data.y[located]
         yield (
             f"Positions: {located.sum():,} known; x {x.min():.1f} to {x.max():.1f} m, "
-            f"y {y.min():.1f} to {y.max():.1f} m" + (f" ({data.crs})" if data.crs else "")
+            f"y {y.min():.1f} to {y.max():.1f} m"
+            + (f" ({crs_title(data.crs)})" if data.crs else "")
         )
     else:
         yield "Positions: none"
@@ -109,10 +112,10 @@ def _waveform(waveform: Waveform) -> str:
 def _stations(data: Soundings) -> Iterator[str]:
     import numpy as np
 
-    from ..processing.plausibility import apparent_resistivities
+    from ..processing.implausible_values import apparent_resistivities
 
     shown = data[:_STATIONS_LISTED]
-    apparent = apparent_resistivities(shown)["median"]
+    apparent = apparent_resistivities(shown)
     width = max(len("Station"), *map(len, shown.station))
     yield f"{'Station':{width}}  Gates used  From (s)  To (s)    Apparent ohm-m"
     for index, name in enumerate(shown.station):

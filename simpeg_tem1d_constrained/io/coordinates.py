@@ -1,20 +1,19 @@
 """Positions of stations and loops: from a table, and from latitude and longitude."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from .._utils.text import folded, some
-from .._utils.types import Floats, Indices
+from .._utils.types import Indices
 from ..errors import InputError
-from .file_contents import AXES_IN_DEGREES, POSITION_ROLES, Assumption, Columns
+from .file_contents import POSITION_ROLES, Assumption, Columns, unused
 from .systems.system_file import SystemFile
 from .tables.columns import NamedTable
 from .tables.positions import read_positions
 from .text_file import NotDataError, located, open_document
-
-WGS84 = "EPSG:4326"
 
 
 def place_stations(
@@ -24,32 +23,32 @@ def place_stations(
     document = open_document(path, user.encoding)
     with located(document):
         table = NamedTable.find(document, ["station"], ["line", *POSITION_ROLES])
-        given = read_positions(table, None)
+        given = read_positions(table, table.labels("station"), {}, notes)
         if not given:
             raise NotDataError(
                 f"no columns x and y, or latitude and longitude, among {some(table.names, 12)}",
                 table.header_line,
             )
-        row = _rows_by_name(table, stations, given)
-    if table.unused:
-        notes.append(
-            Assumption(f"These columns of the coordinates are not used: {some(table.unused, 12)}.")
-        )
+        row = _rows_by_name(table, stations, given, notes)
+        lines = table.labels("line")
+    notes += unused("columns of the coordinates", table.unused)
     known = row >= 0
     if not known.all():
         text = f"{document} has no row for {some(stations['station'][~known])}"
-        notes.append(Assumption(f"{text}, which stay without a position from it.", warn=True))
+        spare = np.delete(table.labels("station"), row[known])
+        hint = f" Its rows {some(spare)} match no station." if spare.size else ""
+        notes.append(Assumption(f"{text}, which stay without a position from it.{hint}", warn=True))
     moved = "x" in given or "latitude" in given
     if moved:
         # The file's own positions may be in other coordinates, so none is kept beside the new.
         _move_loops_with_stations(stations, given, row)
-        for role in ("x", "y", "latitude", "longitude"):
+        for role in ("x", "y", "latitude", "longitude", "in_metres"):
             stations.pop(role, None)
     for role, values in given.items():
         own = stations.get(role, np.nan)
         stations[role] = np.where(known & ~np.isnan(values[row]), values[row], own)
     if "line" in table:
-        stations["line"] = np.where(known, table.labels("line")[row], stations.get("line", ""))
+        stations["line"] = np.where(known, lines[row], stations.get("line", ""))
     return moved
 
 
@@ -69,7 +68,14 @@ def _as_number(name: str) -> str:
     return found[1] if found else name
 
 
-def _rows_by_name(table: NamedTable, stations: Columns, given: Columns) -> Indices:
+def _loosely(name: str) -> str:
+    """M_011, m-11 and M11 are one name, but L1-11 and L11-1 are two."""
+    return " ".join(re.findall(r"[^\W\d_]+|(?:^-)?[1-9]\d*|0(?!\d)|(?<=\d)\.\d+", name))
+
+
+def _rows_by_name(
+    table: NamedTable, stations: Columns, given: Columns, notes: list[Assumption]
+) -> Indices:
     """The table's row for each station, or -1."""
     listed, names = list(table.labels("station")), list(stations["station"])
     by_line = "line" in table and len(set(listed)) < len(listed) and "line" in stations
@@ -94,57 +100,21 @@ def _rows_by_name(table: NamedTable, stations: Columns, given: Columns) -> Indic
                     if (places[other] != places[row[station]]).any():
                         cause = f"station {names[station]!r} is listed again with another position"
                         table.refuse(other, None, cause)
+    # Names spelled in another way, where only one row and one station are left to match.
+    spare = np.setdiff1d(np.arange(len(listed)), row).tolist()
+    free = [(listed_lines[i], _loosely(*folded([listed[i]]))) for i in spare]
+    lost = {i: (lines[i], _loosely(*folded([names[i]]))) for i in np.flatnonzero(row < 0).tolist()}
+    rows_by_key, stations_by_key = Counter(free), Counter(lost.values())
+    by_key = dict(zip(free, spare, strict=True))
+    alike = [
+        i for i, key in lost.items() if key[1] and rows_by_key[key] == stations_by_key[key] == 1
+    ]
+    if alike:
+        row[alike] = [by_key[lost[i]] for i in alike]
+        pairs = some(f"{listed[row[i]]} is {names[i]}" for i in alike)
+        notes.append(Assumption(f"In the coordinates, {pairs}."))
     if (row < 0).all():
         raise InputError(
             f"none of its stations ({some(listed)}) is among those of the data ({some(names)})"
         )
     return row
-
-
-def _is_geographic(crs: str) -> bool:
-    import pyproj
-
-    try:
-        return pyproj.CRS(crs).is_geographic
-    except pyproj.exceptions.CRSError:
-        raise InputError(f"unknown crs {crs[:60]!r}; give one such as EPSG:32615") from None
-
-
-def project(stations: Columns, crs: str | None, notes: list[Assumption]) -> str | None:
-    """Turn latitudes and longitudes into metres, in place; return the system they are then in."""
-    if crs and _is_geographic(crs):
-        for plane, geographic in AXES_IN_DEGREES.items():
-            for axis, angle in zip(plane, geographic, strict=True):
-                if axis in stations:
-                    stations[angle] = np.fmax(stations.pop(axis), stations.get(angle, np.nan))
-        datum, crs = crs, None
-    else:
-        datum = WGS84
-    if np.isfinite(stations.get("latitude", np.nan)).any():
-        crs = crs or _utm_zone(stations["longitude"], stations["latitude"])
-    for plane, geographic in AXES_IN_DEGREES.items():
-        longitude, latitude = (stations.pop(angle, np.array(np.nan)) for angle in geographic)
-        if not (known := np.isfinite(latitude + longitude)).any():
-            continue
-        if crs is None:
-            raise InputError("loops in latitude and longitude need the stations' crs")
-        import pyproj
-
-        transformer = pyproj.Transformer.from_crs(datum, crs, always_xy=True)
-        metres = transformer.transform(longitude.tolist(), latitude.tolist())
-        if not np.isfinite(np.array(metres)[:, known]).all():
-            raise InputError(f"the latitudes and longitudes cannot be projected to {crs}")
-        for axis, values in zip(plane, metres, strict=True):
-            stations[axis] = np.where(known, values, stations.get(axis, np.nan))
-        name = "WGS 84" if datum == WGS84 else datum
-        notes.append(Assumption(f"Latitude and longitude are on {name}, projected to {crs}."))
-    for axis in "xy":
-        if f"to_loop_{axis}" in stations:
-            stations[f"loop_{axis}"] = stations[axis] + stations.pop(f"to_loop_{axis}")
-    return crs
-
-
-def _utm_zone(longitude: Floats, latitude: Floats) -> str:
-    middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(longitude)))))
-    hemisphere = 32600 if np.nanmedian(latitude) >= 0 else 32700
-    return f"EPSG:{hemisphere + int((middle + 180) // 6) % 60 + 1}"

@@ -1,13 +1,15 @@
 """What a reader found in a file, before the user's settings are applied."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._utils.types import Indices
+from .._utils.text import some
+from .._utils.types import Floats, Indices
 from ..survey.soundings import GATE_TEXT, STATION_NUMBERS, STATION_TEXT
 
 Keys = dict[str, Any]  # one table of system.toml
@@ -37,6 +39,34 @@ class Assumption(NamedTuple):
 FRONT_GATE = Assumption("The front gate is not modelled.")
 
 
+def unused(what: str, names: Iterable[str]) -> list[Assumption]:
+    """A note that lists the columns or keys that were not read; a numbered series counts once."""
+    series: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        series.setdefault(re.sub(r"\d+(?=\D*$)", "#", name), []).append(name[:40])
+    listed = [
+        f"{run[0]} to {run[-1]}" if len(run) > 3 else ", ".join(run) for run in series.values()
+    ]
+    return [Assumption(f"These {what} are not used: {some(listed, 60)}.")] if listed else []
+
+
+class HeaderKeys(dict[str, str]):
+    """The keys of a file's header, which remembers those that were asked for."""
+
+    def __init__(self) -> None:
+        self.asked: set[str] = set()
+
+    def text(self, key: str, default: str = "") -> str:
+        """The text under `key`, or `default` if it is missing or empty."""
+        self.asked.add(key)
+        return self.get(key) or default
+
+    @property
+    def unused(self) -> list[str]:
+        """The keys that hold something and were never asked for."""
+        return [key for key, text in self.items() if text and key not in self.asked]
+
+
 @dataclass
 class Reading:
     """Some soundings of one file.
@@ -46,6 +76,7 @@ class Reading:
     stations, gates : dict
         Arguments of `Soundings`, as flat arrays or single values; ``station`` and ``time`` are
         always whole lists. Stations may have ``latitude`` and the like, their file's ``stem``,
+        ``in_metres`` (x and y are in m, whatever the unit of `crs`),
         ``placeholder`` (the position looks like the instrument's default) and
         ``needs_loop_position`` (the receiver is away from the centre, but the file does not say
         where). Gates may have ``reviewed`` (the file says which to use) and ``area_power``: the
@@ -80,6 +111,16 @@ def group_rows(*columns: np.ndarray) -> Indices:
         if len(distinct):
             codes = pd.factorize(codes * (len(distinct) + 1) + own)[0]
     return codes
+
+
+def gate_windows(time: Floats, opens: Floats, closes: Floats) -> tuple[Floats, Floats]:
+    """The middles and widths of gates, whose stated `time` may be a geometric or weighted centre.
+
+    A time stays as it is where it is the middle to within rounding, or lies outside its gate.
+    """
+    middle, width = (opens + closes) / 2, np.nan_to_num(closes - opens)
+    aside = np.abs(middle - time)
+    return np.where((aside > 6e-4 * np.abs(time)) & (aside <= width / 2), middle, time), width
 
 
 def stack_repeats(gates: Columns) -> Columns:

@@ -11,14 +11,15 @@ from .._utils.text import some
 from .._utils.types import PathLike
 from ..errors import DataWarning, InputError
 from ..processing import culling
-from ..processing.plausibility import doubts
+from ..processing.plausibility import concerns
 from ..survey.geometry import layout
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
 from ..survey.system import System, system_from_dict
-from .coordinates import place_stations, project
+from .coordinates import place_stations
 from .detection import as_paths, read_sources
 from .file_contents import Assumption, Entries, Reading
 from .merge import Merged, distinct_names, merge
+from .projecting import to_metres
 from .systems.system_file import SystemFile, load_system
 from .text_file import located
 
@@ -80,13 +81,15 @@ def read(
     readings = read_sources(paths, user, places, notes)
     merged = merge(readings, notes)
     notes += _unsettled(readings, user)
-    systems = _systems(merged, user, notes)
-    crs = user.crs or merged.crs
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # they return among the concerns
+        systems = _systems(merged, user, notes)
+    crs = merged.crs
     if places and place_stations(merged.stations, places, user, notes):
-        crs = user.crs
+        crs = None
         notes = [note for note in notes if "coordinates" not in note.settled_by]
     with located(some(paths, 2)):
-        crs = project(merged.stations, crs, notes)
+        crs = to_metres(merged.stations, crs, user.crs, notes)
         reviewed = merged.gates.pop("reviewed", np.zeros(merged.gates["time"].size, dtype=bool))
         reviewed = reviewed[np.argsort(merged.gates["sounding"], kind="stable")]
         soundings = Soundings(
@@ -97,7 +100,11 @@ def read(
         soundings = culling.cull(soundings, rules, min_snr, reviewed=reviewed)
         if time_range is not None:
             soundings = soundings.within(time_range)
-        notes += [Assumption(text, warn=True) for text in doubts(soundings)]
+        notes += [
+            Assumption(concern.text, warn=True)
+            for concern in concerns(soundings)
+            if not (concern.kind == "few gates" and reviewed.all())  # someone chose those
+        ]
     for text in dict.fromkeys(note.text for note in notes if note.warn):
         warnings.warn(text, DataWarning, stacklevel=2)
     soundings.assumptions = tuple(dict.fromkeys(note.text for note in notes))

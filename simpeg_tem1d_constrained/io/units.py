@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,10 +16,32 @@ _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "毫": "m", "微": "u"
 _METRES = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "米", "masl", "ma.s.l."), 1.0),
     **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
-    "km": 1e3,
+    **dict.fromkeys(
+        (
+            "usft",
+            "ftus",
+            "usfeet",
+            "usfoot",
+            "ussurveyfeet",
+            "ussurveyfoot",
+            "ussurveyft",
+            "surveyfeet",
+            "sft",
+        ),
+        1200 / 3937,
+    ),
+    **dict.fromkeys(("mamsl", "mamsl.", "masl.", "mahd", "mod", "müm", "münn"), 1.0),
+    **dict.fromkeys(("km", "kilometers", "kilometres"), 1e3),
+    **dict.fromkeys(("yd", "yard", "yards"), 0.9144),
+    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
     "cm": 1e-2,
+    "mm": 1e-3,
 }
 _TIME = re.compile(r"([mun]?)(s|secs?|seconds?|秒)")
+_NO_REMARK = re.compile(
+    r"[/%°]|^(x?10+(-?\d+)?|x?1?e-?\d+|x\d+|[munpfk]?[vtas]|[munp]|h|hrs?|hours?|min|minutes?|days?|pp[mt]"
+    r"|counts?|deg|degrees?|inch|inches|chains?|log\d*|ln|db|ohm.?m?|ω.?m?|all-?time|early.*|thousands?)$"
+)
 RELATIVE = {"%": 1e-2, "percent": 1e-2, "pct": 1e-2, "fraction": 1.0, "relative": 1.0, "rel": 1.0}
 
 
@@ -38,6 +61,27 @@ def plain(unit: str) -> str:
     for word, letter in _PREFIX_WORDS.items():
         text = text.replace(word, letter)
     return re.sub(r"[\s()\[\]*·⋅×^]", "", text)
+
+
+def within(remark: str, parse: Callable[[str], object]) -> str:
+    """The unit in a remark such as ``m amsl``; empty if it has none, as in ``UTM``.
+
+    `parse` refuses what is not a unit of the wanted kind. Its error stands for a remark that holds
+    another kind of unit or a factor, which must not be passed over.
+    """
+    words = [word for word in re.split(r"[\s,;]+|[)\]]\s*[(\[]", remark) if word][:12]
+    runs = [(i, i + n) for n in range(len(words), 0, -1) for i in range(len(words) - n + 1)]
+    unit, rest = "", words
+    for start, stop in runs:
+        try:
+            parse(candidate := " ".join(words[start:stop]))
+        except InputError:
+            continue
+        unit, rest = candidate, words[:start] + words[stop:]
+        break
+    if any(_NO_REMARK.search(plain(word)) for word in rest if word not in ("N", "S")):
+        parse(remark)
+    return unit
 
 
 def seconds(unit: str) -> float:
@@ -64,9 +108,9 @@ def to_seconds(times: Times, unit: str) -> Times:
 
 def metres(unit: str) -> float:
     """Metres in one `unit`."""
-    if plain(unit) not in _METRES:
+    if (name := re.sub("[_-]", "", plain(unit))) not in _METRES:
         raise InputError(f"unknown unit of length {unit!r}; use m, km or ft")
-    return _METRES[plain(unit)]
+    return _METRES[name]
 
 
 def value_unit(unit: str) -> ValueUnit:

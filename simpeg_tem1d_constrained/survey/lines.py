@@ -8,6 +8,7 @@ from scipy import sparse, spatial
 from scipy.sparse import csgraph
 
 from .._utils.types import Floats, Indices
+from .placeholders import distance_if_far
 from .soundings import Soundings
 
 _STRAY = 2  # stations that may branch off a line and still belong to it
@@ -30,10 +31,11 @@ def find_lines(soundings: Soundings) -> list[Line]:
 def trace_lines(xy: Floats, labels: Iterable[str]) -> list[Line]:
     """Sort positions into lines: by label, or for the label ``""`` by their pattern.
 
-    Stations without a position keep their order, in a line of their own for each label.
+    Stations without a position keep their order, in a line of their own for each label. So do
+    the few that lie far from all others, which would otherwise squeeze a section to nothing.
     """
     members: dict[tuple[str, bool], list[int]] = {}
-    known = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
+    known = np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]) & (distance_if_far(xy) == 0)
     for station, key in enumerate(zip(labels, known.tolist(), strict=True)):
         members.setdefault(key, []).append(station)
     lines = []

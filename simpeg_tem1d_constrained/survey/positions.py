@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from .._utils.types import Floats
 from ..errors import InputError
 from .geometry import layout, rotated
+from .placeholders import is_no_height
 from .soundings import Soundings
 
 _CIRCLE = rotated(np.array([1.0, 0.0]), np.arange(0, 360, 45))
@@ -33,7 +34,7 @@ def looks_like_degrees(soundings: Soundings) -> bool:
 def ground_elevation(soundings: Soundings) -> Floats:
     """Elevation of each station in m: its own, else the nearest known one, else 0."""
     elevation = soundings.elevation.copy()
-    known, located = np.isfinite(elevation), np.isfinite(soundings.x)
+    known, located = np.isfinite(elevation) & ~is_no_height(elevation), np.isfinite(soundings.x)
     if not known.any():
         return np.zeros(len(soundings))
     elevation[~known] = np.median(elevation[known])

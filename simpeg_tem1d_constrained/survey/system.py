@@ -3,17 +3,18 @@
 Field names are the keys of ``system.toml``.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._utils import checks, limits
 from .._utils.types import Floats
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from .frozen import store_checked
+from .polygons import crossing, signed_area
 from .waveform import Waveform
 
 _SMALLEST_LOOP = 1e-2  # m
@@ -80,12 +81,6 @@ class Loop:
         return np.pi * (self.radius or 0) ** 2 if corners is None else signed_area(corners)
 
 
-def signed_area(corners: ArrayLike) -> float:
-    """Area of a polygon in m², positive when its corners run anticlockwise."""
-    x, y = (np.asarray(corners) - np.asarray(corners)[0]).T
-    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
-
-
 def _polygon(vertices: object) -> tuple[tuple[float, ...], ...]:
     """Distinct corners in anticlockwise order."""
     listed = checks.sequence("loop.vertices", vertices)
@@ -93,8 +88,16 @@ def _polygon(vertices: object) -> tuple[tuple[float, ...], ...]:
     points = [checks.numbers("each of loop.vertices", p, limits.MAX_METRES, 2) for p in listed]
     points = [p for p, after in zip(points, points[1:] + points[:1], strict=True) if p != after]
     if len(points) < 3 or abs(signed_area(points)) < _SMALLEST_LOOP**2:
-        raise InputError("loop.vertices enclose no area; give three or more corners in order")
-    return tuple(points if signed_area(points) > 0 else points[::-1])
+        cause = crossing(np.array(points)) if len(points) > 3 else ""
+        raise InputError(
+            f"loop.vertices enclose no area; give three or more corners in order. {cause}".strip(
+                ". "
+            )
+        )
+    points = points if signed_area(points) > 0 else points[::-1]
+    if cause := crossing(np.array(points)):
+        warnings.warn(cause, DataWarning, stacklevel=4)
+    return tuple(points)
 
 
 @dataclass(frozen=True, kw_only=True)

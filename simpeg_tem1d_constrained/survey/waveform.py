@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._utils import checks, limits
 from .._utils.types import Floats
@@ -116,3 +117,13 @@ class Waveform:
         """When the current stops changing, in s."""
         times, currents = self.nodes
         return float(times[1:][np.diff(currents) != 0][-1])
+
+
+def last_peak(currents: ArrayLike) -> float:
+    """The peak of the last pulse, with its sign: the one whose turn-off the gates follow."""
+    values = np.asarray(currents, dtype=float)
+    strong = values[np.abs(values) > 0.3 * np.abs(values).max()]
+    if not strong.size:
+        return 1.0
+    opposite = np.flatnonzero(np.sign(strong) != np.sign(strong[-1]))
+    return float(max(strong[opposite.max(initial=-1) + 1 :], key=abs))

@@ -35,7 +35,7 @@ _COMMENT = re.compile(r"\s*(#(?!\d)|//)")
 class Header(NamedTuple):
     """Where a table starts."""
 
-    line: int  # from one
+    line: int  # from one; zero if the names come from another file
     separator: str
     names: list[str]
 
@@ -78,6 +78,7 @@ class Table:
             rows, self.line_numbers = rows[1:], self.line_numbers[1:]
         if not rows:
             raise FileError("there are no rows under the header", header.line)
+        self._read: set[int] = set()
         self._decimal = _decimal_mark(rows, header.separator, text)
         try:
             with warnings.catch_warnings():
@@ -103,6 +104,27 @@ class Table:
     def __len__(self) -> int:
         return len(self._frame)
 
+    @property
+    def unused(self) -> list[str]:
+        """The names of the columns that were never read."""
+        return [name for column, name in enumerate(self.names) if name and column not in self._read]
+
+    def is_empty(self, column: int) -> bool:
+        """Whether a column has nothing in it."""
+        return bool(self._frame[column].isna().all())
+
+    def in_percent(self, column: int) -> Mask:
+        """Whether each cell is written as ``10%``, which `numbers` gives as 0.1."""
+        if self._frame[column].dtype.kind in "fiu":
+            return np.zeros(len(self), dtype=bool)
+        return (
+            self._frame[column]
+            .astype(str)
+            .str.rstrip()
+            .str.endswith("%")
+            .to_numpy(bool, na_value=False)
+        )
+
     def refuse(self, row: int | np.integer, column: int | None, cause: str) -> NoReturn:
         """Raise an error that names the line of `row` and the column."""
         name = None if column is None else self.names[column]
@@ -115,11 +137,13 @@ class Table:
 
     def text(self, column: int) -> Texts:
         """A column as trimmed text."""
+        self._read.add(column)
         codes, cells = pd.factorize(self._frame[column])
         return np.array([*(restore_text(str(c).strip()) for c in cells), ""], dtype=object)[codes]
 
     def numbers(self, column: int, *, required: bool = False) -> Floats:
         """A column as finite floats; missing cells are NaN unless the column is `required`."""
+        self._read.add(column)
         cells = self._frame[column]
         if cells.dtype.kind in "fiu":
             values = cells.to_numpy(float, copy=True)
@@ -139,6 +163,8 @@ class Table:
 
     def _number(self, cell: str) -> float:
         text = unicodedata.normalize("NFKC", cell).strip()
+        if text.endswith("%") and text.count("%") == 1:
+            return self._number(text[:-1]) / 100
         other = "," if self._decimal == "." else "."
         grouped = re.fullmatch(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}((?:\1\d{3})*(?:[.,]\d+)?)", text)
         if grouped and (grouped[2] or grouped[1] not in ".,"):
@@ -156,7 +182,7 @@ class Table:
 
 def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str], Indices]:
     """The data rows, none wider than the header, and their line numbers."""
-    separator, title = header.separator, lines[header.line - 1]
+    separator, title = header.separator, lines[header.line - 1] if header.line else ""
     spaced, filler = separator == BLANKS, f' \t"{separator}-=_'
     start = header.line
     rows = np.array(lines[start:], dtype=object)

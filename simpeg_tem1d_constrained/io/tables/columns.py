@@ -10,13 +10,15 @@ import numpy as np
 
 from ..._utils.types import Floats, Texts
 from .. import units
+from ..file_contents import POSITION_ROLES
 from ..text_file import Document, FileError, NotDataError, at_line
 from .cells import Header, Table, find_header
 
 # Other names for a column, as `_key` spells them, best first.
 _ALIASES = {
-    "station": "stationname stationid stationno sounding soundingname soundingid name site stn "
-    "point id 测点 点号 测点号",
+    "station": "stationname stationid stationno sounding soundingname soundingid name site stn sta "
+    "point id 测点 点号 测点号 "
+    "stationnumber soundingno soundingnumber siteid sitename pointid pointname",
     "line": "lineno linename lineid linenumber profile 测线 线号 测线号",
     "time": "times gatetime t 时间",
     "value": "values dbdt dbzdt voltage 感应电动势",
@@ -26,20 +28,34 @@ _ALIASES = {
     "component": "comp cmp",
     "x": "easting east utmx utme",
     "y": "northing north utmy utmn",
-    "elevation": "elev z 高程",
+    "elevation": "elev z 高程 ele topo rl groundelevation orthometricheight ellipsoidalheight",
     "latitude": "lat 纬度",
     "longitude": "lon long lng 经度",
     "loop_x": "txx",
     "loop_y": "txy",
     "loop_latitude": "looplat",
     "loop_longitude": "looplon",
+    "loop_height": "txheight",
+    "receiver_height": "rxheight",
+    "open": "timeopen opentime gateopen topen gatestart",
+    "close": "timeclose closetime gateclose tclose gateend",
+    "current": "txcurrent currenta amps 电流",
+    "apparent_resistivity": "rhoa rhoapp apprho appres appresistivity apparentres ρa 视电阻率 "
+    "latetimeresistivity latetimeapparentresistivity resistivity rho res",
     "resistivity": "rho",
 }
 TEXT = ("station", "line", "channel", "component", "reason", "parameter")
 _UNIT_APART = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _UNIT_JOINED = re.compile(
-    r"(.+?)[\s_/,]+(?:in[\s_])?([muμn]?s(?:ec)?|m|km|ft|deg|%|pct|percent|ohm.?m|[muμnp]?[vt][/_].*)",
+    r"(.+?)[\s_/,]+(?:in[\s_])?"
+    r"([muμn]?s(?:ec)?|m|km|ft|feet|us_?ft|ft_?us|met(?:er|re)s?|m_?a(?:m?s|\.s\.)l\.?|deg|degrees"
+    r"|%|pct|percent|rel|relative|fraction|ohm.?m|[muμnp]?[vt][/_].*)",
     re.I,
+)
+_UNIT_FIRST = re.compile(r"(%|pct|percent|relative|rel)[\s_.]*(err.*|st.?d.*|unc.*)", re.I)
+# Words that say more about a position, as in UTM_Easting or Lat_WGS84.
+_QUALIFIERS = re.compile(
+    r"utm\d*[ns]?(?=$|east|north|[xy]$)|wgs84|gps|nad83|etrs89|coord(inate)?|a?m?sl$|dd$"
 )
 
 
@@ -51,6 +67,9 @@ def _key(name: str) -> str:
 def split_unit(name: str) -> tuple[str, str]:
     """A column's name and the unit in it, as in ``Time (ms)`` or ``time_ms``."""
     name = unicodedata.normalize("NFKC", name).strip()[:200]
+    if found := _UNIT_FIRST.fullmatch(name):
+        return split_unit(found[2])[0], found[1]
+    name = re.sub(r"(?<=\w)%$", " %", name)
     found = _UNIT_APART.fullmatch(name) or _UNIT_JOINED.fullmatch(name)
     return (found[1].strip(), found[2].strip()) if found else (name, "")
 
@@ -77,15 +96,29 @@ def match_columns(
         if all(groups):
             found[role] = [column for group in groups for column in group]
     taken = {column for group in found.values() for column in group}
-    free = {key for column, key in enumerate(bare) if column not in taken}
-    for role in roles:
-        if role not in mapping:
-            usual = [key for key in _usual_names(role) if key in free]
-            if usual:
-                found[role] = [
-                    c for c, key in enumerate(bare) if key == usual[0] and c not in taken
-                ]
+    loose = [_QUALIFIERS.sub("", key) for key in bare]
+    spellings = [
+        (keys, {k for c, k in enumerate(keys) if c not in taken}) for keys in (bare, loose)
+    ]
+    for role in (role for role in roles if role not in mapping):
+        for keys, free in spellings[: 1 + (role in POSITION_ROLES)]:
+            if role not in found and (usual := [key for key in _usual_names(role) if key in free]):
+                columns = [c for c, key in enumerate(keys) if key == usual[0] and c not in taken]
+                found[role] = _preferred(role, columns, names)
     return found
+
+
+def _preferred(role: str, columns: list[int], names: Sequence[str]) -> list[int]:
+    """Of columns that say the same in other units, the plainest."""
+    if role == "error":
+        absolute = [
+            c for c in columns if units.plain(split_unit(names[c])[1]) not in units.RELATIVE
+        ]
+        return absolute or columns
+    distinct = len({_key(names[column]) for column in columns}) == len(columns)
+    if role in POSITION_ROLES and distinct:
+        return [min(columns, key=lambda column: len(names[column]))]
+    return columns
 
 
 @lru_cache
@@ -116,14 +149,21 @@ class NamedTable(Table):
     def __contains__(self, role: str) -> bool:
         return role in self.roles
 
-    def plays(self, column: int) -> bool:
-        """Whether `column` has a role."""
-        return any(column in columns for columns in self.roles.values())
+    def pass_over(self, role: str) -> None:
+        """Take `role` from its columns, which then count as unused."""
+        self._read -= set(self.roles.pop(role))
 
-    @property
-    def unused(self) -> list[str]:
-        """The names of the columns that have no role."""
-        return [name for column, name in enumerate(self.names) if name and not self.plays(column)]
+    def pass_over_empty(self, roles: Collection[str]) -> None:
+        """Give each of `roles` whose column is empty to another of its usual names, if any."""
+        for role in (role for role in roles if role in self):
+            while role in self and all(map(self.is_empty, self.roles[role])):
+                self.pass_over(role)
+                taken = {column for columns in self.roles.values() for column in columns}
+                left = [
+                    "" if column in taken or self.is_empty(column) else name
+                    for column, name in enumerate(self.names)
+                ]
+                self.roles |= match_columns(left, [role], {})
 
     def column(self, role: str) -> int:
         """The one column that plays `role`."""
@@ -153,14 +193,16 @@ class NamedTable(Table):
             return np.full(len(self), np.nan)
         return self.numbers(self.column(role), required=required)
 
-    def lengths(self, role: str, unit: str | None = None) -> Floats:
-        """The numbers of a role's column in metres, by the unit in its name or else `unit`."""
-        if role not in self:
-            return self.floats(role)
+    def metres(self, role: str, unit: str | None = None) -> float | None:
+        """Metres in `unit`, or else in the unit in the name of a role's column; None if neither."""
         column = self.column(role)
         with at_line(self.header_line, self.names[column]):
-            factor = units.metres(unit or self.unit(column) or "m")
-        return self.floats(role) * factor
+            unit = unit or units.within(self.unit(column), units.metres)
+            return units.metres(unit) if unit else None
+
+    def lengths(self, role: str) -> Floats:
+        """The numbers of a role's column in metres; NaN if it has none."""
+        return self.floats(role) * ((role in self and self.metres(role)) or 1.0)
 
 
 def require(

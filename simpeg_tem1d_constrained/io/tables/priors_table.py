@@ -35,11 +35,12 @@ def read_priors(path: PathLike) -> pd.DataFrame:
         value = table.floats("value", required=True)
         if not re.search("ohm|Ω", table.unit(table.column("value")), re.IGNORECASE):
             value = np.where(parameter == "resistivity", value, table.lengths("value"))
+        std_factor = np.nan_to_num(table.floats("std_factor"), nan=1.0)
+        names = pd.DataFrame({role: table.labels(role) for role in ("station", "line")})
         if table.unused:
             fixed = "; with no std_factor, the values are fixed" * ("std_factor" not in table)
             text = f"{document}: these columns are not used: {some(table.unused, 12)}{fixed}"
             warnings.warn(text, DataWarning, stacklevel=3)
-        std_factor = np.nan_to_num(table.floats("std_factor"), nan=1.0)
         by_layer, interval = ~np.isnan(layer), ~np.isnan(top) | ~np.isnan(bottom)
         faults = {
             f"the parameter must be one of {', '.join(PARAMETERS)}": ~parameter.isin(PARAMETERS),
@@ -54,7 +55,6 @@ def read_priors(path: PathLike) -> pd.DataFrame:
         }
         for cause, wrong in faults.items():
             table.check(np.asarray(wrong), None, cause)
-    names = pd.DataFrame({role: table.labels(role) for role in ("station", "line")})
     return names.assign(
         parameter=parameter, layer=layer, top=top, bottom=bottom, value=value, std_factor=std_factor
     )

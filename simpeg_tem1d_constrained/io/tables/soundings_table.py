@@ -13,7 +13,7 @@ from ..._utils.types import Floats, Indices, Texts
 from ...errors import InputError
 from ...survey.soundings import COMPONENTS
 from .. import units
-from ..file_contents import Assumption, Entries, Reading, first_rows, group_rows
+from ..file_contents import Assumption, Entries, Reading, first_rows, group_rows, unused
 from ..number_parsing import NUMBER, to_float
 from ..systems.system_file import COLUMN_ROLES, SystemFile, load_system, overridden
 from ..text_file import Document, FileError, NotDataError, at_line
@@ -38,9 +38,8 @@ def read_data_table(document: Document, user: SystemFile) -> list[Reading]:
     settings.common = overridden(beside.common, user.common)
     table, gate_times = _open(document, settings)
     notes = [Assumption(text) for text in beside.assumptions]
-    if unused := table.unused:
-        notes.append(Assumption(f"These columns are not used: {some(unused, 12)}."))
     stations, gates = _arranged(table, gate_times, settings, document, notes)
+    notes += unused("columns", table.unused)
     if "sign" not in user.units:
         gates["value"] *= settings.units.get("sign", 1)
     channels = list(pd.unique(gates["channel"]))
@@ -219,7 +218,7 @@ def _stations(
 ) -> tuple[Entries, Indices]:
     """The columns with one entry per station, and the station of each row."""
     name, line = table.labels("station"), table.labels("line")
-    numbers = read_positions(table, settings.units.get("length"))
+    numbers = read_positions(table, name, settings.units, notes)
     if "station" in table:
         table.check(name == "", table.roles["station"][0], "the station has no name")
     elif "time" not in table and "channel" not in table:
