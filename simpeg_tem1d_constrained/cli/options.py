@@ -28,7 +28,7 @@ Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and er
 _reading = functools.partial(typer.Option, show_default=False)
 _System = Annotated[
     list[Path] | None,
-    _reading(metavar="FILE", help="A system.toml or a GEX file; give it twice to use both."),
+    _reading(metavar="FILE", help="A system.toml, GEX or .stm file; repeat it to use several."),
 ]
 _Coordinates = Annotated[
     Path | None, _reading(metavar="FILE", help="Table of station and loop positions.")

@@ -42,7 +42,7 @@ def place_stations(
     if moved:
         # The file's own positions may be in other coordinates, so none is kept beside the new.
         _move_loops_with_stations(stations, given, row)
-        for role in ("x", "y", "latitude", "longitude", "in_metres"):
+        for role in ("x", "y", "latitude", "longitude", "in_metres", "stored"):
             stations.pop(role, None)
     for role, values in given.items():
         own = stations.get(role, np.nan)

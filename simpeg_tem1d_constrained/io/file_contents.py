@@ -77,6 +77,7 @@ class Reading:
         Arguments of `Soundings`, as flat arrays or single values; ``station`` and ``time`` are
         always whole lists. Stations may have ``latitude`` and the like, their file's ``stem``,
         ``in_metres`` (x and y are in m, whatever the unit of `crs`),
+        ``stored`` (this package wrote them),
         ``placeholder`` (the position looks like the instrument's default) and
         ``needs_loop_position`` (the receiver is away from the centre, but the file does not say
         where). Gates may have ``reviewed`` (the file says which to use) and ``area_power``: the
@@ -121,35 +122,6 @@ def gate_windows(time: Floats, opens: Floats, closes: Floats) -> tuple[Floats, F
     middle, width = (opens + closes) / 2, np.nan_to_num(closes - opens)
     aside = np.abs(middle - time)
     return np.where((aside > 6e-4 * np.abs(time)) & (aside <= width / 2), middle, time), width
-
-
-def stack_repeats(gates: Columns) -> Columns:
-    """Average the gates that share a time.
-
-    `gates` has ``time``, ``value``, ``error``, ``width``, ``weight`` and ``good``. Gates that are
-    not good count only where no repeat is good. The error is the larger of the standard error
-    of the mean and the repeats' own errors combined.
-    """
-    times, first, gate = np.unique(gates["time"], return_index=True, return_inverse=True)
-
-    def total(terms: np.ndarray | float) -> np.ndarray:
-        return np.bincount(gate, np.where(counted, terms, 0.0), times.size)
-
-    known = ~np.isnan(gates["value"])
-    any_good = np.bincount(gate, gates["good"] & known, times.size) > 0
-    counted = known & (gates["good"] | ~any_good[gate])
-    with np.errstate(all="ignore"):
-        share = gates["weight"] / total(gates["weight"])[gate]
-        count = total(1.0)
-        mean = np.where(count > 0, total(share * gates["value"]), np.nan)
-        scatter = total(share * (gates["value"] - mean[gate]) ** 2) / (count - 1)
-        error = np.sqrt(np.fmax(np.where(count > 1, scatter, np.nan),
-                                total((share * gates["error"]) ** 2)))  # fmt: skip
-    reason = np.where(any_good | (count == 0), "", FLAGGED).astype(object)
-    return {
-        "time": times, "value": mean, "error": error, "width": gates["width"][first],
-        "reason": reason,
-    }  # fmt: skip
 
 
 def concatenated(tables: Sequence[Entries], key: str) -> Columns:

@@ -41,11 +41,13 @@ def read(
     ----------
     paths : path or sequence of paths
         Files or folders. The format is recognised from the content: a table (CSV, text or
-        xlsx), USF, TEM-FAST text, Zonge AVG, Aarhus Workbench XYZ or AarhusInv ``.tem``.
+        xlsx), USF, TEM-FAST text, Zonge AVG, Workbench or TEMcompany XYZ, AarhusInv ``.tem`` or
+        ASEG-GDF2.
     system : path, dict or System, optional
         A ``system.toml`` or a dictionary of its keys, which overrides only the keys that it
-        names; a GEX file for Workbench data; or a list of one of each. A `System` replaces the
-        file's own. A table takes the ``system.toml`` beside it by default.
+        names; a GEX file, or a ``.stm`` file per channel, for exports and tables; or a list of
+        both kinds. A `System` replaces the file's own. A table takes the ``system.toml`` beside
+        it by default.
     coordinates : path, optional
         A table of station names with ``x`` and ``y`` or latitude and longitude, and perhaps
         ``elevation``, ``line``, ``loop_x`` and ``loop_y``.

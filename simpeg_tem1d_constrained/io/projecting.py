@@ -45,6 +45,7 @@ def to_metres(
     `own` is the system that the files name, and `wanted` that of the system file.
     """
     stated_in_metres = stations.pop("in_metres", np.array(0)) == 1
+    stored = (stations.pop("stored", np.array(0)) == 1).all() and stated_in_metres.all()
     source = _source(stations, own, wanted)
     datum = next((crs for crs in (source, wanted) if crs and parse_crs(crs).is_geographic), WGS84)
     if source == datum:
@@ -57,8 +58,9 @@ def to_metres(
     target = wanted if wanted and not parse_crs(wanted).is_geographic else source
     if np.isfinite(stations.get("latitude", np.nan)).any():
         target = target or _utm_zone(stations["longitude"], stations["latitude"])
-    crs = target and in_metres(target)
-    if source and crs and np.isfinite(stations.get("x", np.nan)).any():
+    as_stored = stored and source == target
+    crs = target if as_stored or not target else in_metres(target)
+    if source and crs and not as_stored and np.isfinite(stations.get("x", np.nan)).any():
         _from_grid(stations, source, crs, stated_in_metres, notes)
     for plane, geographic in AXES_IN_DEGREES.items():
         longitude, latitude = (stations.pop(angle, np.array(np.nan)) for angle in geographic)

@@ -67,6 +67,7 @@ class Document:
     text: str
     sheet: str = ""
     guessed_encoding: str = ""
+    hidden_sheets: tuple[str, ...] = ()  # of its workbook
 
     def __str__(self) -> str:
         return f"{self.path}, sheet {self.sheet!r}" if self.sheet else str(self.path)
@@ -83,7 +84,7 @@ class Document:
 
 
 def open_documents(path: Path, encoding: str | None = None) -> list[Document]:
-    """Read a text file, or each sheet of an xlsx workbook. Errors name the file."""
+    """Read a text file, or each visible sheet of an xlsx workbook. Errors name the file."""
     with located(path):
         raw = _bytes(path)
         if raw.startswith(b"PK\x03\x04"):
@@ -182,17 +183,28 @@ def _sheets(path: Path, raw: bytes) -> list[Document]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            for sheet in book.worksheets:
+            hidden = tuple(s.title for s in book.worksheets if s.sheet_state != "visible")
+            for sheet in (s for s in book.worksheets if s.title not in hidden):
                 sheet.reset_dimensions()  # some writers record a wrong size
                 text = io.StringIO()
-                csv.writer(text, lineterminator="\n").writerows(sheet.iter_rows(values_only=True))
+                csv.writer(text, lineterminator="\n").writerows(
+                    [_as_shown(cell.value, cell.number_format) for cell in row]
+                    for row in sheet.iter_rows()
+                )
                 if text.getvalue().strip(',\n"'):
                     name = sheet.title if len(book.worksheets) > 1 else ""
-                    documents.append(Document(path, text.getvalue(), name))
+                    documents.append(Document(path, text.getvalue(), name, hidden_sheets=hidden))
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in zipfile, zlib, XML or openpyxl
         raise NotDataError(f"this is not a readable xlsx workbook ({error})") from None
     if not documents:
-        raise NotDataError("the workbook is empty")
+        raise NotDataError("the workbook is empty" + ", apart from hidden sheets" * bool(hidden))
     return documents
+
+
+def _as_shown(value: object, style: str | None) -> object:
+    """A cell that shows 10% holds 0.1; a sign in quotation marks is mere text."""
+    if style and "%" in style and "%" in re.sub(r'"[^"]*"|\\.', "", style):
+        return f"{100 * value:.15g}%" if isinstance(value, int | float) else value
+    return value

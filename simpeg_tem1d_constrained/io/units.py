@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.constants import mu_0
 
 from .._utils.types import Floats
 from ..errors import InputError
@@ -53,6 +54,7 @@ class ValueUnit(NamedTuple):
     per_receiver_area: bool = True
     per_loop_area: bool = False
     field: bool = False  # B and not its rate of change
+    resistivity: bool = False  # late-time apparent resistivity, which needs the gate's time
 
 
 def plain(unit: str) -> str:
@@ -115,6 +117,8 @@ def metres(unit: str) -> float:
 
 def value_unit(unit: str) -> ValueUnit:
     """Understand a unit such as ``uV/A``, ``nV/(A m²)``, ``V/Am^4``, ``nT/s`` or ``pT/A``."""
+    if re.fullmatch(r"(ohms?|ω)[-_.]?m(et(er|re)s?)?", plain(unit)):
+        return ValueUnit(1.0, per_loop_area=True, resistivity=True)
     text = re.sub(r"amp(ere)?s?", "a", plain(unit))
     text = re.sub("volts?", "v", text).replace("_per_", "/").replace("per", "/")
     found = re.fullmatch(r"([munpf]?)([vt])((?:[/_.-]?(?:a|s|m2|m4)){0,4})", text)
@@ -126,3 +130,10 @@ def value_unit(unit: str) -> ValueUnit:
             field = tesla and "s" not in below
             return ValueUnit(_PREFIXES[found[1]], "a" in below, areas > 0, areas > 1, field)
     raise InputError(f"unknown unit of value {unit!r}; use one such as V/Am2, uV/A, nT/s or V/Am4")
+
+
+def from_late_time(time: Floats, resistivity: Floats) -> Floats:
+    """The values in V/(A m⁴) that have these late-time resistivities in Ω·m, and their signs."""
+    with np.errstate(all="ignore"):
+        size = mu_0 / 20 * (mu_0 / np.pi / np.abs(resistivity)) ** 1.5 * time**-2.5
+    return np.where(np.isfinite(size), np.copysign(size, resistivity), np.nan)

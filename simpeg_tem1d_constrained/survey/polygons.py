@@ -1,5 +1,7 @@
 """The outlines of loops."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,8 +32,8 @@ def crossing(corners: Floats) -> str:
     if not pairs.size:
         return ""
 
-    def points(order: ArrayLike, joint: str) -> str:
-        return joint.join(f"[{x:g}, {y:g}]" for x, y in np.take(corners, order, 0, mode="wrap"))
+    def points(order: Iterable[int], joint: str) -> str:
+        return joint.join(f"[{x:g}, {y:g}]" for x, y in corners[np.array(order) % len(corners)])
 
     one, other = (points([first, first + 1], " to ") for first in pairs[0])
     around = points(np.argsort(np.angle(start - start.mean())), ", ")

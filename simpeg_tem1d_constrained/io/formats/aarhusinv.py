@@ -3,14 +3,25 @@
 import re
 
 import numpy as np
-from scipy.constants import mu_0
 
 from ...errors import InputError
-from ...survey.system import Loop
-from ..file_contents import FRONT_GATE, Assumption, Keys, Parts, Reading
+from ...survey.waveform import last_peak
+from ..file_contents import (
+    FRONT_GATE,
+    Assumption,
+    Entries,
+    HeaderKeys,
+    Keys,
+    Parts,
+    Reading,
+    gate_windows,
+    unused,
+)
 from ..number_parsing import NUMBER, number, numbers, with_decimal_points
+from ..systems.channels import aarhus_polygon
 from ..systems.gex import low_passes
 from ..text_file import Document, FileError, at_line
+from ..units import from_late_time
 
 _RECTANGLE, _CIRCLES, _COINCIDENT, _POLYGONS = 7, (12, 13), 14, (72, 73)
 _DBDT, _LATE_TIME = 3, 4
@@ -36,6 +47,12 @@ class _Lines:
         with at_line(self.index):
             return numbers(line, what, count)
 
+    def at_time(self) -> bool:
+        """Whether the next line is a lone time, and not the count that begins a filter."""
+        return bool(
+            self.left and re.fullmatch(r"\s*[+-]?\d*[.eEdD][\d.eEdD+-]*\s*", self.left[-1][1])
+        )
+
     def refuse(self, cause: str) -> InputError:
         return FileError(f"{cause}", self.index)
 
@@ -50,15 +67,24 @@ def read(document: Document) -> list[Reading]:
     """Read the sounding, with a channel for each pair of waveform and filter."""
     found = _START.search(document.head)
     before = document.head[: found.start() if found else 0]
-    label = {key.lower(): text.strip() for key, text in re.findall(r"(\w+)=([^;\n]*)", before)}
+    label = HeaderKeys()
+    label.update(
+        (key.lower(), text.strip()) for key, text in re.findall(r"(\w+)=([^;\n]*)", before)
+    )
     lines = _Lines(with_decimal_points(document.text), before.count("\n"))
     source, component = lines.take("the source type", 2)[:2]
     if component != 3:
         raise lines.refuse("only the z component (3) is read from AarhusInv files")
     transmitter, position = np.reshape(lines.take("the positions", 6)[:6], (2, 3)).tolist()
-    loop = _loop(lines, source)
-    # The file has z down, so y changes its sign too.
-    offset = [position[0] - transmitter[0], transmitter[1] - position[1]]
+    notes: list[Assumption] = []
+    if source in _POLYGONS:
+        count = int(lines.take("the number of corners", 1)[0])
+        corners = [lines.take("a corner", 2)[:2] for _ in range(count)]
+        loop, offset = aarhus_polygon(corners, np.array(transmitter), np.array(position), notes)
+    else:
+        loop = _loop(lines, source)
+        # The file has z down, so y changes its sign too.
+        offset = [position[0] - transmitter[0], transmitter[1] - position[1]]
     receiver: Keys = {"coincident": True} if source == _COINCIDENT else {"offset": offset}
     transform = lines.take("the data transforms", 3)[0]
     if transform not in (_DBDT, _LATE_TIME):
@@ -66,7 +92,6 @@ def read(document: Document) -> list[Reading]:
     kind, waveforms = _waveforms(lines)
     if kind == _FIELD:
         receiver["quantity"] = "b"
-    notes: list[Assumption] = []
     filters = _filters(lines, notes)
 
     systems: dict[str, Parts] = {}
@@ -82,27 +107,40 @@ def read(document: Document) -> list[Reading]:
         if transform == _LATE_TIME:
             if min(time, abs(value)) < 1e-30:
                 raise lines.refuse("an apparent resistivity needs a time and a value above zero")
-            value, error = _from_late_time(time, value, loop), 1.5 * error
-        rows.append((time, value, abs(value) * error, rest[3] - rest[2] if len(rest) > 3 else 0.0))
+            value, error = float(from_late_time(np.array(time), np.array(value))), 1.5 * error
+        rows.append(
+            (time, value, abs(value) * error, *(rest[2:4] if len(rest) > 3 else (time, time)))
+        )
         several = len(waveforms) > 1 or len(filters) > 2
-        name = label.get("segno", "1") + (f"-{pulse:g}-{passed:g}" if several else "")
+        name = label.text("segno", "1") + (f"-{pulse:g}-{passed:g}" if several else "")
         channels.append(name)
         systems[name] = {
             "loop": loop,
             "receiver": {**receiver, "filters": filters.get(passed, [])},
             "waveform": waveforms[pulse],
         }
-    gates = dict(zip(("time", "value", "error", "width"), np.array(rows).T, strict=True))
+    times, values, errors, opens, closes = np.array(rows).T
+    gates: Entries = {"value": values, "error": errors, "area_power": int(transform == _LATE_TIME)}
+    gates["time"], gates["width"] = gate_windows(times, opens, closes)
+    for name, parts in systems.items():
+        currents = parts["waveform"].get("currents")
+        usual = np.median(values[np.array(channels) == name]) > 0
+        if currents and usual and last_peak(currents) < 0:
+            parts["waveform"] = {**parts["waveform"], "currents": [0.0 - c for c in currents]}
+            notes.append(
+                Assumption("The waveform is turned over, so that its last pulse is positive.")
+            )
     stations = {
-        "station": [label.get("sondno") or document.path.stem],
-        "line": label.get("lineno", ""),
+        "station": [label.text("sondno") or document.path.stem],
+        "line": label.text("lineno", ""),
         "loop_height": max(0.0, -transmitter[2]),
         "receiver_height": max(0.0, -position[2]),
     }
     with at_line(1):
         for key, name in (("xutm", "x"), ("yutm", "y"), ("elevation", "elevation")):
-            stations[name] = number(label.get(key, ""), key, missing=True)
-    joins_by = ("line", "x", "y") if label.get("xutm") else ()
+            stations[name] = number(label.text(key, ""), key, missing=True)
+    joins_by = ("line", "x", "y") if label.text("xutm") else ()
+    notes += unused("keys of the label", label.unused)
     return [Reading(stations, {**gates, "channel": channels}, systems, notes, joins_by=joins_by)]
 
 
@@ -111,11 +149,7 @@ def _loop(lines: _Lines, source: float) -> Keys:
         return {"size": lines.take("the loop's sides", 2)[:2]}
     if source in (*_CIRCLES, _COINCIDENT):
         return {"radius": lines.take("the loop's radius", 1)[0]}
-    if source not in _POLYGONS:
-        raise lines.refuse(f"source type {source:g} is not read; 7, 12, 13, 14, 72 and 73 are")
-    count = int(lines.take("the number of corners", 1)[0])
-    corners = (lines.take("a corner", 2) for _ in range(count))
-    return {"vertices": [[corner[0], 0.0 - corner[1]] for corner in corners]}
+    raise lines.refuse(f"source type {source:g} is not read; 7, 12, 13, 14, 72 and 73 are")
 
 
 def _waveforms(lines: _Lines) -> tuple[float, dict[float, Keys]]:
@@ -154,15 +188,21 @@ def _filters(lines: _Lines, notes: list[Assumption]) -> dict[float, list[Keys]]:
         values = values[: 2 * max(int(stages), 0)]
         return low_passes(zip(values[::2], values[1::2], strict=True))
 
-    filters: dict[float, list[Keys]] = {index: pair() for index in range(1, int(count) + 1)}
-    if front_gate:
+    def behind_gate() -> list[Keys]:
         lines.take("the front gate's time", 1)
-        after = pair()
-        filters = {index: own + after for index, own in (filters or {1: []}).items()}
+        return pair()
+
+    filters: dict[int, list[Keys]] = {}
+    after: dict[int, list[Keys]] = {}
+    for index in range(1, int(count) + 1):
+        filters[index] = pair()
+        if front_gate and index < count and lines.at_time():
+            after[index] = behind_gate()
+    if front_gate:
+        # Each filter has its own time and second pair; some files list them last, or only once.
+        shared = None
+        for index in (index for index in filters or [1] if index not in after):
+            shared = after[index] = behind_gate() if shared is None or lines.at_time() else shared
+        filters = {index: filters.get(index, []) + own for index, own in after.items()}
         notes.append(FRONT_GATE)
-    return {0: [], **filters}
-
-
-def _from_late_time(time: float, resistivity: float, loop: Keys) -> float:
-    size = mu_0 * Loop(**loop).area / 20 * (mu_0 / np.pi / abs(resistivity)) ** 1.5 * time**-2.5
-    return float(np.copysign(size, resistivity))
+    return {float(index): own for index, own in {0: [], **filters}.items()}

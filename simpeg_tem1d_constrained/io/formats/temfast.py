@@ -47,7 +47,7 @@ def read(document: Document) -> list[Reading]:
     starts = [i for i, line in enumerate(lines) if _START.match(line)] or [0]
     blocks = list(zip(starts, [*starts[1:], len(lines)], strict=True))
     # A title above the first block may name the instrument too.
-    titled = "T-LOOP" not in "".join(lines[slice(*blocks[0])]).upper()
+    titled = len(blocks) > 1 and "T-LOOP" not in "".join(lines[slice(*blocks[0])]).upper()
     return [_block(document, *block) for block in blocks[titled:]]
 
 

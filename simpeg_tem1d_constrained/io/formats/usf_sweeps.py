@@ -9,10 +9,11 @@ import numpy as np
 from ..._utils import limits
 from ...errors import InputError
 from ..file_contents import Columns
-from ..number_parsing import number, numbers, words
+from ..number_parsing import number, words
 from ..text_file import FileError, at_line
 
 _KEY = re.compile(r"(/+)\s*(\w+)\s*(?:[:=](.*))?")
+_USUAL_DUMMY = 99999
 _SOUNDING_KEYS = ("ARRAY", "SOUNDING_NAME", "SOUNDING_NUMBER", "LOCATION", "SWEEPS")
 
 
@@ -24,15 +25,35 @@ class Sweep:
     keys: ChainMap[str, str]  # its own, then the sounding's, then the file's
     names: list[str] = field(default_factory=list)
     rows: list[tuple[int, str]] = field(default_factory=list)
+    asked: set[str] = field(default_factory=set)
 
-    def numbers(self, key: str, count: int | None = None) -> list[float]:
-        """The numbers under `key`, at least `count`; none if the key is missing."""
-        text = self.keys.get(key, "")
-        return numbers(text, key, count) if text else []
+    def text(self, key: str) -> str:
+        """The text under `key`; empty if it is missing, or nothing but the file's DUMMY."""
+        self.asked.add(key)
+        texts = (keys[key] for keys in self.keys.maps if key in keys)
+        return next((text for text in texts if not all(map(self.is_dummy, words(text)))), "")
+
+    def is_dummy(self, word: str) -> bool:
+        """Whether `word` stands for no value."""
+        dummy = self.keys.get("DUMMY") or "dummy"
+        if word.lower() in (dummy.lower(), "dummy"):
+            return True
+        try:
+            return float(word) == float(dummy)
+        except ValueError:
+            return False
+
+    def numbers(self, key: str, count: int = 0) -> list[float]:
+        """The numbers under `key`, at least `count`, with NaN for a dummy; or none at all."""
+        listed = words(self.text(key))
+        if 0 < len(listed) < count:
+            raise InputError(f"{key} needs {count} numbers, not {len(listed)}")
+        return [np.nan if self.is_dummy(word) else number(word, key) for word in listed]
 
     def number(self, key: str, default: float = 0.0) -> float:
         """The number under `key`, or `default`."""
-        return number(self.keys[key], key) if self.keys.get(key) else default
+        value = number(text, key) if (text := self.text(key)) else default
+        return default if abs(value) == _USUAL_DUMMY else value
 
 
 def parse_sweeps(lines: list[str]) -> list[list[Sweep]]:
@@ -80,6 +101,7 @@ def parse_sweeps(lines: list[str]) -> list[list[Sweep]]:
 def sweep_columns(sweep: Sweep) -> Columns:
     """The sweep's columns by name."""
     dummy = sweep.keys.get("DUMMY", "dummy").lower()
+    sweep.asked.add("DUMMY")
     with at_line(sweep.line):
         limits.check_count("gates in a sweep", len(sweep.rows), limits.MAX_GATES)
     rows = []
@@ -90,7 +112,9 @@ def sweep_columns(sweep: Sweep) -> Columns:
                 raise InputError(f"{len(cells)} numbers under {len(sweep.names)} column names")
             rows.append(
                 [
-                    np.nan if cell.lower() == dummy else number(cell, name, missing=name != "TIME")
+                    np.nan
+                    if cell.lower() in (dummy, "dummy")
+                    else number(cell, name, missing=name != "TIME")
                     for cell, name in zip(cells, sweep.names, strict=True)
                 ]
             )

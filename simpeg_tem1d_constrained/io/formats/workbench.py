@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._utils.types import Floats, Indices, Mask, Texts
+from ..._utils.types import Floats, Indices, Texts
 from ...errors import InputError
+from ...processing.implausible_values import largest_field
+from ...survey.system import Loop
 from .. import units
 from ..file_contents import (
-    FRONT_GATE,
     Assumption,
     Entries,
     Parts,
@@ -18,16 +19,17 @@ from ..file_contents import (
     concatenated,
     first_rows,
     group_rows,
+    unused,
 )
 from ..number_parsing import number, numbers, words
-from ..systems.gex import Channel, Geometry
+from ..systems.channels import describe, receiver_above_loop
+from ..systems.gex import missing_gex
+from ..systems.system_file import SystemFile
 from ..tables.cells import BLANKS, Header, Table
 from ..text_file import Document, FileError, NotDataError, at_line
 
 _TEXT = ("LINE_NO", "LINE", "RECORD", "DATE", "TIME")
-_TITLES = re.compile(r"\b(DATA_1|DBDT_Ch\d+GT1|RHO_(I_)?1)\b", re.I)
-_TIME_MATCH = 5e-3  # exports round times to four digits
-_REMOVED, _HORIZONTAL = "removed by the GEX file", "horizontal component of a moving frame"
+_TITLES = re.compile(r"\b(DATA_(dB/dt_)?[01]|DBDT_Ch\d+GT[01]|RHO_(I_)?[01])\b", re.I)
 
 
 class _Export:
@@ -50,7 +52,7 @@ class _Export:
                 self.keys.setdefault(key, []).append((index + 1, line))
                 key = key if key == "GATE TIMES" else ""
         index, title = slashed[titles[0]]
-        self.names = words(title.upper())
+        self.names = words(title.upper().replace("_DB/DT_", "_"))
         if any(name.startswith("RHO_") for name in self.names):
             raise NotDataError("this Workbench export holds models; give the _dat export")
         separator = next((mark for mark in ";," if mark in title), BLANKS)
@@ -69,6 +71,16 @@ class _Export:
                 column = self.table.numbers(self.names.index(name))
                 found = np.where(np.isnan(found) & (column != self.dummy), column, found)
         return found
+
+    def lengths(self, *names: str) -> Floats:
+        """Like `numbers`, in m."""
+        feet = units.plain(self.value("LENGTH UNIT")) in ("feet", "foot", "ft")
+        return self.numbers(*names) * (units.metres("ft") if feet else 1.0)
+
+    def series(self, prefix: str) -> list[str]:
+        """The numbered columns in their order; versions count from 0 or from 1."""
+        found = (re.fullmatch(rf"{prefix}(\d{{1,9}})", name) for name in self.names)
+        return [name for _, name in sorted((int(match[1]), match[0]) for match in found if match)]
 
     def text(self, *names: str) -> Texts:
         for name in names:
@@ -92,24 +104,21 @@ def recognises(document: Document) -> bool:
     return bool(re.search(marks, document.head, re.I | re.M))
 
 
-def read(
-    document: Document, geometry: Geometry | None, described: bool, in_folder: bool
-) -> list[Reading]:
-    """Read an export whose system is in `geometry`, or else `described` in a system file."""
-    export = _Export(document)
+def read(document: Document, user: SystemFile, in_folder: bool) -> list[Reading]:
+    """Read an export whose system is in a GEX file, or else in the user's system file."""
+    export, geometry = _Export(document), user.geometry
     notes = [Assumption("Workbench values already hold the GEX file's GateFactor.")]
-    processed = "DATA_1" in export.names
-    if processed and "DATASTD_1" not in export.names:
+    processed = bool(export.series("DATA_"))
+    if processed and not export.series("DATASTD_"):
         if in_folder:
             raise NotDataError("this Workbench export holds a model's response")
         notes.append(Assumption("This export has no DATASTD: it may be a model's response."))
     blocks = _blocks(export, processed)
-    if geometry is None and not described:
-        beside = sorted(path.name for path in document.path.parent.glob("*.[gG][eE][xX]"))
-        hint = f" (beside it: {', '.join(beside[:3])})" if beside else ""
-        raise InputError(f"Workbench data need the survey's GEX file; give it with --system{hint}")
-    unit = units.value_unit(_unit_name(export, notes))
-    if not (unit.per_ampere and unit.per_receiver_area) or unit.field:
+    if geometry is None and not user.has_loop:
+        raise missing_gex("Workbench", document)
+    unit_name = _unit_name(export, notes)
+    unit = units.value_unit(unit_name or "V/Am4")
+    if not (unit.per_ampere and unit.per_receiver_area) or unit.field or unit.resistivity:
         raise InputError(f"DATA UNIT is {export.value('DATA UNIT')!r}; export dB/dt in V/Am^4")
 
     stations, sounding = _stations(export)
@@ -131,21 +140,43 @@ def read(
                 raise InputError(f"{geometry.name} has no [Channel{index}], which the data use")
             channel = geometry.channels[index]
             del systems[str(index)]
-            systems[channel.name] = _apply(channel, gates, processed, geometry.name, notes)
+            systems[channel.name] = describe(channel, gates, geometry.name, notes)
         tables.append(gates)
     _add_heights(stations, export, first_rows(sounding), next(iter(systems.values())), notes)
     if any(np.any(parts.get("receiver", {}).get("offset", 0)) for parts in systems.values()):
         notes.append(Assumption("The frame heads along +x, which does not matter to z data in 1D."))
     code = re.search(r"epsg:\s*([1-9]\d*)", export.value("COORDINATE SYSTEM"), re.I)
     crs = f"EPSG:{code[1]}" if code else None
-    return [Reading(stations, concatenated(tables, "time"), systems, notes, crs)]
+    joined = concatenated(tables, "time")
+    if not unit_name:
+        _settle_unit(joined, stations, user.parts(*next(iter(systems.items()))), notes)
+    notes += unused("columns", export.table.unused)
+    return [Reading(stations, joined, systems, notes, crs)]
 
 
 def _unit_name(export: _Export, notes: list[Assumption]) -> str:
-    if text := export.value("DATA UNIT"):
+    """The unit; empty where the header names only the quantity, as some before 6.3 do."""
+    if units.plain(text := export.value("DATA UNIT")) in ("db/dt", "dbdt"):
+        return ""
+    if text:
         return found[1] if (found := re.search(r"\[(.*)\]", text)) else text
     notes.append(Assumption("DATA UNIT is missing, and is taken to be V/Am^4.", warn=True))
     return "V/Am4"
+
+
+def _settle_unit(gates: Entries, stations: Entries, parts: Parts, notes: list[Assumption]) -> None:
+    """Values of no stated unit are per m⁴, unless no earth could then give them."""
+    area = Loop(**parts["loop"]).area if "loop" in parts else 1.0
+    heights = sum(stations.get(name, np.zeros(1)) for name in ("loop_height", "receiver_height"))
+    ceiling = largest_field((area / np.pi) ** 0.5, np.median(np.nan_to_num(heights)))
+    if np.median(np.abs(gates["value"] * area * gates["time"])) > ceiling:
+        gates["area_power"] = 0
+        notes.append(
+            Assumption("DATA UNIT is just dB/dt; by their size, the values are in V/Am^2.")
+        )
+    else:
+        text = "DATA UNIT is just dB/dt, and is taken to be V/Am^4; check the resistivities."
+        notes.append(Assumption(text, warn=not gates["reviewed"].all()))
 
 
 def _blocks(export: _Export, processed: bool) -> dict[int, _Block]:
@@ -162,12 +193,13 @@ def _blocks(export: _Export, processed: bool) -> dict[int, _Block]:
                 if labelled
                 else ("DATA_", "DATASTD_")
             )
-            count = sum(bool(re.fullmatch(rf"{value_name}\d+", name)) for name in export.names)
+            names = export.series(value_name)
+            count = len(names)
             if count != times.size or not count:
                 raise InputError(f"{times.size} gate times, but {count} columns {value_name}n")
         value, error = (
-            np.column_stack([export.numbers(f"{name}{n}") for n in range(1, count + 1)])
-            for name in (value_name, error_name)
+            np.column_stack([export.numbers(name.replace(value_name, prefix)) for name in names])
+            for prefix in (value_name, error_name)
         )
         export.table.check((error < 0).sum(axis=1) > 0, None, "an error is negative")
         channel = np.nan_to_num(export.numbers("SEGMENT", "SEGMENTS"), nan=1.0)
@@ -197,6 +229,7 @@ def _stations(export: _Export) -> tuple[Entries, Indices]:
     """The stations, and the station of each row; the moments of one record share a station."""
     line, record = export.text("LINE_NO", "LINE"), export.text("RECORD")
     x, y = export.numbers("UTMX", "X"), export.numbers("UTMY", "Y")
+    x, y = x + 0 * y, y + 0 * x
     if "RECORD" in export.names:
         sounding = group_rows(line, record)
     else:
@@ -207,7 +240,7 @@ def _stations(export: _Export) -> tuple[Entries, Indices]:
     first = first_rows(sounding)
     names = record[first] if "RECORD" in export.names else np.arange(1, first.size + 1).astype(str)
     stations = {"station": names, "line": line[first], "x": x[first], "y": y[first]}
-    return {**stations, "elevation": export.numbers("ELEVATION")[first]}, sounding
+    return {**stations, "elevation": export.lengths("ELEVATION", "TOPO")[first]}, sounding
 
 
 def _add_heights(
@@ -219,51 +252,13 @@ def _add_heights(
 ) -> None:
     """Airborne frames: the GEX file's heights count from the frame's altitude."""
     names = ("TX_ALTITUDE", "INVALT", "ALTITUDE_[M]", "ALT", "ALTITUDE_A-PRIORI_[M]")
-    altitude = export.numbers(*names)[first]
+    altitude = export.lengths(*names)[first]
     if not (altitude > 0).any():
         return
     altitude[altitude <= 0] = np.nan
-    loop, receiver = (parts.get(part, {}).get("height", 0.0) for part in ("loop", "receiver"))
-    measured = export.numbers("RX_ALTITUDE")[first]
+    measured = export.lengths("RX_ALTITUDE")[first]
     stations["loop_height"] = altitude
-    stations["receiver_height"] = np.where(measured > 0, measured, altitude + receiver - loop)
+    stations["receiver_height"] = np.where(
+        measured > 0, measured, altitude + receiver_above_loop(parts)
+    )
     notes.append(Assumption("The frame is level, at the file's (inverted, if given) altitude."))
-
-
-def _apply(
-    channel: Channel, gates: Entries, processed: bool, name: str, notes: list[Assumption]
-) -> Parts:
-    """Give `gates` the widths and flags of a GEX channel, and return its system."""
-    parts = {part: dict(table) for part, table in channel.parts.items()}
-    gates["channel"], gates["component"] = channel.name, channel.component
-    times, gate = np.unique(gates["time"], return_inverse=True)
-    index, matched = _nearest(times, channel.gates[:, 0] + channel.shift)
-    unshifted = _nearest(times, channel.gates[:, 0])
-    if unshifted[1].sum() > matched.sum():
-        index, matched = unshifted
-        parts["receiver"]["time_shift"] = channel.shift
-        notes.append(Assumption("The gate times lack the GEX file's time shift, which is added."))
-    if not matched.all():
-        text = (
-            f"{np.sum(~matched)} of {matched.size} gate times of {channel.name} are not in {name}, "
-            "and have no width. Is it this survey's GEX file?"
-        )
-        notes.append(Assumption(text, warn=True))
-    if matched.any():
-        width = channel.gates[index, 2] - channel.gates[index, 1]
-        gates["width"] = np.where(matched, width, 0.0)[gate]
-        removed = matched & ((index < channel.first_gate) | (index >= channel.gate_count))
-        gates["reason"] = np.where(removed & (not processed), _REMOVED, "").astype(object)[gate]
-    if channel.component != "z":
-        gates["reason"] = _HORIZONTAL
-    if channel.front_gate:
-        notes.append(FRONT_GATE)
-    return parts
-
-
-def _nearest(times: Floats, listed: Floats) -> tuple[Indices, Mask]:
-    """The closest of `listed` to each time, and whether it is the same gate."""
-    if not listed.size:
-        return np.zeros(times.size, dtype=int), np.zeros(times.size, dtype=bool)
-    index = np.abs(times[:, None] - listed).argmin(axis=1)
-    return index, np.abs(listed[index] - times) <= _TIME_MATCH * np.abs(times)

@@ -13,8 +13,9 @@ from ..file_contents import (
     Parts,
     Reading,
     concatenated,
-    stack_repeats,
+    unused,
 )
+from ..noise import stack_repeats
 from ..number_parsing import NUMBER, number
 from ..text_file import Document, at_line, open_document
 
@@ -22,6 +23,9 @@ _Group = tuple[float, str]  # station and transmitter, or repetition rate and co
 _Gate = tuple[float, float, float, bool]  # time, value, error, and whether it is kept
 _KEY = re.compile(r"\s*\$\s*(?:TEM\s*:)?\s*([\w.]+)\s*=(.*)", re.I)
 _NEEDED = ("station", "time", "magnitude")
+_READ_COLUMNS = (*_NEEDED, "skp", "tx", "freq", "cmp", "%mag")
+_READ_KEYS = ("array", "txramp", "txdx", "txdy", "txarea", "rxarea", "line.name", "unit.time",
+              "unit.dbdt", "unit.length")  # fmt: skip
 _KEEP = 2  # in the skp column
 _NOTES = [Assumption("Zonge times count from the end of the ramp.", CLOCK_KEYS)]
 
@@ -59,6 +63,8 @@ def read(document: Document) -> list[Reading]:
             "no rows under the columns Station, Time and Magnitude; only the legacy AVG layout "
             "is read, so load other layouts as a table with [columns] in a system file"
         )
+    notes += unused("columns", (name for name in names if name not in _READ_COLUMNS))
+    notes += unused("keys", (key for key, text in keys.items() if text and key not in _READ_KEYS))
     return [_station(place[0], stations[place], headers[place], notes) for place in stations]
 
 
@@ -132,6 +138,7 @@ def _station(
     text = f"Station numbers are distances in {unit} along a straight line."
     notes.append(Assumption(text, ["coordinates"]))
     stations = {"station": [f"{position:.12g}"], "x": position * units.metres(unit), "y": 0.0}
+    stations["in_metres"] = 1.0
     stations["line"] = keys.get("line.name", "")
     stations["needs_loop_position"] = bool(re.search("fixed|fxl|moving|mvl|slingram", array))
     return Reading(stations, concatenated(stacks, "time"), systems, notes)

@@ -2,48 +2,31 @@
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.types import Floats
 from ...errors import InputError
-from ..file_contents import Keys, Parts
+from ..file_contents import FRONT_GATE, HeaderKeys, Keys, unused
 from ..number_parsing import numbers, with_decimal_points
 from ..text_file import Document, at_line
+from .channels import Channel, Geometry, aarhus_polygon, measured_waveform
 
 
-class Channel(NamedTuple):
-    """One ``[ChannelN]`` section."""
+class _Section(HeaderKeys):
+    """The text by lower-case key."""
 
-    name: str
-    parts: Parts
-    component: str
-    gates: Floats  # centre, open and close in s, before the shift
-    shift: float  # s
-    first_gate: int  # of those to be used, from zero
-    gate_count: int  # no gate from this one on is used
-    front_gate: bool
-
-
-class Geometry(NamedTuple):
-    """A GEX file."""
-
-    name: str
-    channels: dict[int, Channel]
-
-
-class _Section(dict[str, tuple[int, str]]):
-    """Line number and text by lower-case key."""
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str, tuple[int, str]] = {}  # of each key, and its spelling
 
     def text(self, key: str, default: str = "") -> str:
-        return self.get(key.lower(), (0, ""))[1] or default
+        return super().text(key.lower(), default)
 
     def numbers(self, key: str, count: int) -> list[float]:
         """The first `count` numbers; nothing if the key is missing or empty."""
         if not (text := self.text(key)):
             return []
-        with at_line(self[key.lower()][0]):
+        with at_line(self.lines[key.lower()][0]):
             return numbers(text, key, count)[:count]
 
     def number(self, key: str, default: float = 0.0) -> float:
@@ -71,7 +54,8 @@ def read_gex(document: Document) -> Geometry:
             section = sections.setdefault(title[1].lower().replace(" ", ""), _Section())
         elif "=" in line:
             key, text = line.split("=", 1)
-            section[key.strip().lower()] = (index, text.strip())
+            section[key.strip().lower()] = text.strip()
+            section.lines[key.strip().lower()] = (index, key.strip())
     channels: dict[int, Channel] = {}
     for title_text, section in sections.items():
         if numbered := re.fullmatch(r"channel(\d{1,9})", title_text):
@@ -81,7 +65,17 @@ def read_gex(document: Document) -> Geometry:
             channels[int(numbered[1])] = channel
     if not channels:
         raise InputError("this GEX file has no [Channel1] section")
+    left = [section.lines[key][1] for section in sections.values() for key in section.unused]
+    notes = unused("keys of the GEX file", left)
+    channels = {n: item._replace(notes=[*item.notes, *notes]) for n, item in channels.items()}
     return Geometry(str(document), channels)
+
+
+def missing_gex(maker: str, document: Document) -> InputError:
+    """The error for data that came without their GEX file."""
+    beside = sorted(path.name for path in document.path.parent.glob("*.[gG][eE][xX]"))
+    hint = f" (beside it: {', '.join(beside[:3])})" if beside else ""
+    return InputError(f"{maker} data need the survey's GEX file; give it with --system{hint}")
 
 
 def low_passes(pairs: Iterable[Iterable[float]]) -> list[Keys]:
@@ -103,15 +97,18 @@ def _channel(general: _Section, own: _Section, number: str) -> Channel:
     position = np.array(general.numbers(f"RxCoilPosition{coil}", 3) or centre)
     # GEX has z down, so y changes its sign too.
     loop: Keys = {"height": max(0.0, -float(centre[2]))}
+    offset = [float(position[0] - centre[0]), float(centre[1] - position[1])]
+    notes = [FRONT_GATE] if own.number("FrontGateTime") > 0 else []
     if corners := general.rows("TxLoopPoint", 2):
-        loop["vertices"] = [[x, 0.0 - y] for x, y in corners]
+        outline, offset = aarhus_polygon(corners, centre, position, notes)
+        loop |= outline
     elif sides := general.numbers("TxLoopSides", 2):
         loop["size"] = sides
     elif (area := general.number("TxLoopArea")) > 0:
         loop["size"] = area**0.5
     filters = [general.numbers(f"RxCoilLPFilter{coil}", 2), own.numbers("TiBLowPassFilter", 2)]
     receiver = {
-        "offset": [float(position[0] - centre[0]), float(centre[1] - position[1])],
+        "offset": offset,
         "height": max(0.0, -float(position[2])),
         "filters": low_passes(pair for pair in filters if pair),
     }
@@ -119,21 +116,19 @@ def _channel(general: _Section, own: _Section, number: str) -> Channel:
     if not points:
         raise InputError(f"[General] has no Waveform{moment}Point for [Channel{number}]")
     times, currents = (list(column) for column in zip(*points, strict=True))
-    waveform: Keys = {"times": times, "currents": currents}
-    frequency = own.number("RepFreq")
-    one_pulse = min(currents) > -0.5 * max(currents) and currents[0] == currents[-1] == 0
-    if one_pulse and frequency > 0 and times[-1] - times[0] <= 0.5 / frequency:
-        waveform["frequency"] = frequency
+    waveform = measured_waveform(times, currents, own.number("RepFreq"), notes)
     gates = general.rows(f"GateTime{moment}", 3) or general.rows("GateTime", 3)
     last = own.number("RemoveGatesFrom")
     component = own.text("ReceiverPolarizationXYZ", "z").lower()
     return Channel(
         (moment or number) + ("" if component == "z" else f"-{component}"),
         {"loop": loop, "receiver": receiver, "waveform": waveform},
-        component,
         np.array(gates).reshape(-1, 3),
-        own.number("GateTimeShift") + own.number("MeaTimeDelay"),
-        int(min(own.number("RemoveInitialGates"), len(gates))),
-        int(min(last - 1, len(gates))) if last > 0 else len(gates),
-        own.number("FrontGateTime", -1.0) > 0,
+        notes,
+        component,
+        shift=own.number("GateTimeShift") + own.number("MeaTimeDelay"),
+        in_use=slice(
+            max(int(own.number("RemoveInitialGates")), 0), int(last) - 1 if last >= 1 else None
+        ),
+        current=own.number("TxApproximateCurrent"),
     )

@@ -14,14 +14,16 @@ from ...survey.soundings import GATE_NUMBERS, GATE_TEXT, STATION_TEXT, Soundings
 from ...survey.system import PARTS, System, system_to_dict
 from ..file_contents import POSITION_ROLES, Keys, Parts
 from ..text_file import located, open_document
-from . import gex
+from . import gex, stm
+from .channels import Geometry
 
 FORMAT_VERSION = 1
-COLUMN_ROLES = (*STATION_TEXT, *POSITION_ROLES, *GATE_TEXT, *GATE_NUMBERS)
+COLUMN_ROLES = (*STATION_TEXT, *POSITION_ROLES, *GATE_TEXT, *GATE_NUMBERS,
+                "current", "open", "close", "apparent_resistivity")  # fmt: skip
 
 _PARTS = {name: [item.name for item in fields(kind)] for name, kind in PARTS.items()}
 _TABLES = {
-    "columns": (*COLUMN_ROLES, "current"),
+    "columns": COLUMN_ROLES,
     "units": (
         "time", "value", "error", "length", "current", "receiver_area", "turns", "missing", "sign"
     ),
@@ -48,7 +50,8 @@ class SystemFile:
     crs: str | None = None
     encoding: str | None = None
     assumptions: Sequence[str] = ()
-    geometry: gex.Geometry | None = None
+    geometry: Geometry | None = None
+    stored: bool = False  # written by this package, beside a table in metres
     complete: bool = False  # a System object: it replaces all that a file says
 
     def parts(self, channel: str, own: Parts) -> Parts:
@@ -95,13 +98,20 @@ def load_system(given: object) -> SystemFile:
     """Understand the `system` argument of `read`."""
     items = given if isinstance(given, list | tuple) else [] if given is None else [given]
     loaded = [_load_one(item) for item in items]
-    geometries = [item for item in loaded if item.geometry]
+    geometries = [item.geometry for item in loaded if item.geometry]
     others = [item for item in loaded if not item.geometry]
-    if len(geometries) > 1 or len(others) > 1:
-        raise InputError("give at most one system file and one GEX file")
-    if others and geometries:
-        others[0].geometry = geometries[0].geometry
-    return (*others, *geometries, SystemFile())[0]
+    channels = [channel for geometry in geometries for channel in geometry.channels.values()]
+    if len(others) > 1 or (len(geometries) > 1 and not all(item.scale for item in channels)):
+        raise InputError("give at most one system file and one GEX file, or several .stm files")
+    if len({channel.name for channel in channels}) < len(channels):
+        raise InputError("the .stm files name their channels, so their names must differ")
+    chosen = (*others, *loaded, SystemFile())[0]
+    if len(geometries) > 1:
+        name = " and ".join(geometry.name for geometry in geometries)
+        chosen.geometry = Geometry(name, dict(enumerate(channels, 1)))
+    elif geometries:
+        chosen.geometry = geometries[0]
+    return chosen
 
 
 def _load_one(given: object) -> SystemFile:
@@ -119,10 +129,14 @@ def _load_one(given: object) -> SystemFile:
     with located(document):
         if gex.recognises(document):
             return SystemFile(str(document), geometry=gex.read_gex(document))
+        if stm.recognises(document):
+            return SystemFile(str(document), geometry=stm.read_stm(document))
         try:
             table = tomllib.loads(document.text)
         except (ValueError, RecursionError) as error:
-            raise InputError(f"this is neither valid TOML nor a GEX file: {error}") from None
+            raise InputError(
+                f"this is neither valid TOML nor a GEX file or .stm file: {error}"
+            ) from None
         return _from_table(str(document), table)
 
 
@@ -150,6 +164,7 @@ def _from_table(name: str, table: Mapping[str, object]) -> SystemFile:
         _text("crs", table["crs"]) if "crs" in table else None,
         _encoding(table["encoding"]) if "encoding" in table else None,
         [_text("each assumption", item) for item in assumptions],
+        stored="format_version" in table,
     )
 
 

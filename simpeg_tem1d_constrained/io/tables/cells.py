@@ -113,6 +113,15 @@ class Table:
         """Whether a column has nothing in it."""
         return bool(self._frame[column].isna().all())
 
+    def cells(self, column: int) -> list[str]:
+        """The distinct cells of a column, without counting it as read."""
+        return [str(cell).strip() for cell in self._frame[column].dropna().unique()]
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether every cell of a column is a plain number."""
+        cells = self._frame[column]
+        return cells.dtype.kind in "fiu" and bool(cells.notna().all())
+
     def in_percent(self, column: int) -> Mask:
         """Whether each cell is written as ``10%``, which `numbers` gives as 0.1."""
         if self._frame[column].dtype.kind in "fiu":

@@ -177,9 +177,13 @@ class NamedTable(Table):
         """The unit in the name of a column, if any."""
         return split_unit(self.names[column])[1]
 
-    def labels(self, role: str) -> Texts:
-        """The text of a role's columns, joined by hyphens; empty if it has none."""
+    def labels(self, role: str, *, held: bool = False) -> Texts:
+        """The text of a role's columns, joined by hyphens; empty if it has none.
+
+        With `held`, a label that is typed once holds until the next.
+        """
         parts = [self.text(column) for column in self.roles.get(role, ())]
+        parts = [_held(part) for part in parts] if held else parts
         if len({self.names[column].lower() for column in self.roles.get(role, ())}) < len(parts):
             self.column(role)
         joined = parts[0] if parts else np.full(len(self), "", dtype=object)
@@ -203,6 +207,16 @@ class NamedTable(Table):
     def lengths(self, role: str) -> Floats:
         """The numbers of a role's column in metres; NaN if it has none."""
         return self.floats(role) * ((role in self and self.metres(role)) or 1.0)
+
+
+def _held(labels: Texts) -> Texts:
+    """Fill the blanks under a label, unless it stands in several rows: then blank means none."""
+    typed = labels != ""
+    if typed.all() or not typed.any():
+        return labels
+    above = np.maximum.accumulate(np.where(typed, np.arange(labels.size), 0))
+    once = np.r_[True, labels[1:] != labels[:-1]]
+    return np.where(once[above], labels[above], labels)
 
 
 def require(

@@ -32,7 +32,7 @@ def read_models(path: PathLike) -> Models:
         table = NamedTable.find(document, ["resistivity"], _OPTIONAL)
         resistivity = table.floats("resistivity", required=True)
         table.check(resistivity <= 0, table.column("resistivity"), "it must be above zero")
-        station, line = table.labels("station"), table.labels("line")
+        station, line = table.labels("station", held=True), table.labels("line", held=True)
         model = group_rows(station, line)
         by = next((role for role in ("layer", "top") if role in table), None)
         order = np.lexsort((table.floats(by, required=True) if by else model, model))

@@ -7,186 +7,204 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._utils import limits
 from ..._utils.text import some
 from ..._utils.types import Floats, Indices, Texts
 from ...errors import InputError
 from ...survey.soundings import COMPONENTS
 from .. import units
-from ..file_contents import Assumption, Entries, Reading, first_rows, group_rows, unused
-from ..number_parsing import NUMBER, to_float
-from ..systems.system_file import COLUMN_ROLES, SystemFile, load_system, overridden
-from ..text_file import Document, FileError, NotDataError, at_line
-from .cells import find_header
-from .columns import NamedTable, match_columns, require, split_unit
+from ..file_contents import (
+    Assumption,
+    Entries,
+    Parts,
+    Reading,
+    concatenated,
+    first_rows,
+    gate_windows,
+    group_rows,
+    unused,
+)
+from ..systems.channels import Geometry, describe, receiver_above_loop
+from ..systems.system_file import SystemFile, load_system, overridden
+from ..text_file import Document, FileError
+from .columns import NamedTable
 from .data_table import SYSTEM_FILE
 from .positions import read_positions
 from .scaling import in_seconds, normalised
+from .table_shapes import column_times, open_table
 
-_ROLES = (*COLUMN_ROLES, "current")
-_TIME_NAME = re.compile(rf"(?:t\s*[=_]?\s*)?({NUMBER})[\s_]*[(\[]?([a-zµμ]*)[)\]]?", re.I)
-_HINT = "; other names go under [columns] in the system file"
 _TABLE_SETTINGS = ("columns", "units", "gates")
 
 
 def read_data_table(document: Document, user: SystemFile) -> list[Reading]:
     """Read a table with the user's system file, or the ``system.toml`` beside it."""
-    beside = _system_beside(document.path, user)
-    settings = replace(
-        user, **{key: getattr(user, key) or getattr(beside, key) for key in _TABLE_SETTINGS}
-    )
+    settings, beside = table_settings(document.path, user)
+    return [table_reading(open_table(document, settings), document, settings, beside)]
+
+
+def table_settings(path: Path, user: SystemFile) -> tuple[SystemFile, SystemFile]:
+    """The user's settings, completed by the ``system.toml`` beside `path`; and that file."""
+    # A system with a loop of its own stands alone: it must not inherit a stray ramp.
+    alone = user.has_loop or user.geometry or not path.with_name(SYSTEM_FILE).is_file()
+    beside = SystemFile() if alone else load_system(path.with_name(SYSTEM_FILE))
+    own = {key: getattr(user, key) or getattr(beside, key) for key in _TABLE_SETTINGS}
+    settings = replace(user, **own, stored=user.stored or beside.stored)
     settings.common = overridden(beside.common, user.common)
-    table, gate_times = _open(document, settings)
+    settings.channels = {**beside.channels, **user.channels}
+    if "sign" in user.units:  # applied later, to every file
+        settings.units = {**settings.units, "sign": 1}
+    return settings, beside
+
+
+def table_reading(
+    table: NamedTable, document: Document, settings: SystemFile, beside: SystemFile
+) -> Reading:
+    """The soundings of a table whose columns have their roles."""
     notes = [Assumption(text) for text in beside.assumptions]
-    stations, gates = _arranged(table, gate_times, settings, document, notes)
+    with np.errstate(all="ignore"):
+        stations, gates = _arranged(table, settings, document, notes)
     notes += unused("columns", table.unused)
-    if "sign" not in user.units:
-        gates["value"] *= settings.units.get("sign", 1)
-    channels = list(pd.unique(gates["channel"]))
-    if channels == [""] and len(named := {**beside.channels, **user.channels}) == 1:
-        gates["channel"], channels = next(iter(named)), list(named)
-    systems = {name: beside.parts(name, {}) for name in channels}
+    gates["value"] *= settings.units.get("sign", 1)
+    if settings.stored:
+        stations |= {"in_metres": 1.0, "stored": 1.0}
+    if settings.geometry:
+        gates, systems = _described(gates, settings.geometry, notes)
+        if "loop_height" in stations and "receiver_height" not in stations:
+            parts = settings.parts(*next(iter(systems.items())))
+            stations["receiver_height"] = np.maximum(
+                stations["loop_height"] + receiver_above_loop(parts), 0
+            )
+    else:
+        channels = list(pd.unique(gates["channel"]))
+        if channels == [""] and len(settings.channels) == 1:
+            gates["channel"], channels = next(iter(settings.channels)), list(settings.channels)
+        systems = {name: beside.parts(name, {}) for name in channels}
     joins_by = ("station", "line", "x", "y", "loop_x", "loop_y")
-    return [Reading(stations, gates, systems, notes, beside.crs, joins_by)]
-
-
-def _system_beside(path: Path, user: SystemFile) -> SystemFile:
-    # A system file with a loop of its own stands alone: it must not inherit a stray ramp.
-    beside = path.with_name(SYSTEM_FILE)
-    if user.has_loop or not beside.is_file():
-        return SystemFile()
-    return load_system(beside)
-
-
-def _open(document: Document, settings: SystemFile) -> tuple[NamedTable, Floats | None]:
-    """The table, and the time in s of each value column if it is wide."""
-    mapping = settings.columns
-
-    def score(names: list[str]) -> float:
-        found = match_columns(names, _ROLES, mapping)
-        return len(found) + len(found.keys() & {"time", "value"})
-
-    header = find_header(document, score)
-    roles = match_columns(header.names, _ROLES, mapping)
-    for role, names in mapping.items():
-        if role not in roles:
-            raise NotDataError(
-                f"no column {some(map(repr, names))}, which "
-                f"{settings.name} gives as columns.{role}; the columns are "
-                f"{some(header.names, 12)}",
-                header.line,
-            )
-    repeated = "value" not in mapping and "value" in roles  # a name twice, not a wide table
-    timed = [i for i, name in enumerate(header.names) if _TIME_NAME.fullmatch(name)]
-    if "value" not in roles and len(timed) > 1 and len(roles) > 0 and "time" not in mapping:
-        roles["value"] = timed
-        roles.pop("time", None)  # in a wide table that is the time of day
-    if "value" not in roles:
-        roles |= _numbered_columns(header.names)
-    with at_line(header.line):
-        limits.check_count("value columns", len(roles.get("value", ())), limits.MAX_GATES)
-    several = len(roles.get("value", ())) > 1 and not repeated
-    if several and settings.gates and "time" not in mapping:
-        roles.pop("time", None)
-    wide = several and "time" not in roles
-    required = ["value"] if wide else ["time", "value"]
-    require(header, roles, required if mapping or wide else ["station", *required], _HINT)
-    table = NamedTable(document, header, roles)
-    if not several:
-        table.column("value")
-    return table, _column_times(table, settings) if wide else None
-
-
-def _numbered_columns(names: list[str]) -> dict[str, list[int]]:
-    """Columns such as ``gate1``, ``gate2`` and ``err1``, ``err2``, where there is no doubt."""
-    series: dict[str, list[int]] = {}
-    for column, name in enumerate(names):
-        if found := re.fullmatch(r"(\D+)(\d{1,9})\]?", split_unit(name)[0].lower()):
-            members = series.setdefault(found[1], [])
-            if int(found[2]) == len(members) + 1:
-                members.append(column)
-    roles: dict[str, list[int]] = {}
-    for prefix, columns in series.items():
-        role = "error" if re.search("err|std|sd|noise|unc", prefix) else "value"
-        if len(columns) > 2 and roles.setdefault(role, columns) != columns:
-            return {}
-    return roles if "value" in roles else {}
-
-
-def _column_times(table: NamedTable, settings: SystemFile) -> Floats:
-    columns, unit = table.roles["value"], settings.units.get("time", "s")
-    if times := settings.gates.get("times"):
-        if len(times) != len(columns):
-            raise InputError(
-                f"{len(columns)} value columns, but {len(times)} gates.times in {settings.name}"
-            )
-        return units.to_seconds(np.array(times), unit)
-    found = [_TIME_NAME.fullmatch(table.names[column]) for column in columns]
-    named = [(to_float(match[1]), match[2]) for match in found if match]
-    if len(named) < len(columns) or named == [(i + 1, "") for i in range(len(named))]:
-        raise FileError(
-            "the names of the value columns are not times; give "
-            "them under [gates] in the system file as times = [...]",
-            table.header_line,
-        )
-    with at_line(table.header_line):
-        return np.array([units.to_seconds(time, own or unit) for time, own in named])
+    return Reading(stations, gates, systems, notes, beside.crs, joins_by)
 
 
 def _arranged(
-    table: NamedTable,
-    gate_times: Floats | None,
-    settings: SystemFile,
-    document: Document,
-    notes: list[Assumption],
+    table: NamedTable, settings: SystemFile, document: Document, notes: list[Assumption]
 ) -> tuple[Entries, Entries]:
     """Stations and gates, whether a row is a gate, a station, or one gate of many stations."""
-    value, error, area_power = normalised(table, settings, notes)
-    per_row = value.shape[1]
+    long = "time" in table or "open" in table
+    channel = table.labels("channel", held=True)[:, None]
+    width = np.zeros(len(table))
+    if "width" in table:
+        width = np.nan_to_num(in_seconds(table, "width", settings))
+        table.check(width < 0, table.column("width"), "the width is negative")
+    if long:
+        time, middle, width = _row_times(table, width, settings)
+    else:
+        time, channel = column_times(table, channel, settings)
+        middle = time
+    shape = (len(table), len(table.roles["value"]))
+    value, error, area_power = normalised(table, np.broadcast_to(time, shape), settings, notes)
     reason = table.labels("reason")
     for k, column in enumerate(table.roles.get("error", ())):
         table.check(error[:, k] < 0, column, "the error is negative")
         unknown = np.isnan(error[:, k]) & ~np.isnan(value[:, k]) & (reason == "")
         table.check(unknown, column, "the error is missing or NaN; write 0 if it is unknown")
 
-    stations, sounding = _stations(table, settings, document, notes)
-    row = np.repeat(np.arange(len(table)), per_row)
-    gates: Entries = {
-        "sounding": sounding[row],
-        "value": value.ravel(),
-        "error": error.ravel(),
-        "area_power": area_power,
-        "channel": table.labels("channel")[row],
-        "component": _components(table)[row],
-        "reason": reason[row],
-        "reviewed": "reason" in table,
-    }
-    if gate_times is None:
-        gates["time"] = in_seconds(table, "time", settings)[row]
-    else:
-        gates["time"] = np.tile(gate_times, len(table))
-    if gate_times is None and per_row > 1:
+    stations, sounding = _stations(table, long, settings, document, notes)
+    sounding = sounding[:, None]
+    if long and shape[1] > 1:
         if len(stations["station"]) > 1:
             table.column("value")
         stations = {"station": [table.names[column] for column in table.roles["value"]]}
-        gates["sounding"] = np.tile(np.arange(per_row), len(table))
-    if "width" in table:
-        gates["width"] = np.nan_to_num(in_seconds(table, "width", settings))[row]
-        table.check(gates["width"][::per_row] < 0, table.column("width"), "the width is negative")
+        sounding = np.arange(shape[1])
+    columns = {
+        "row": np.arange(len(table))[:, None], "sounding": sounding, "time": middle, "value": value,
+        "error": error, "width": width[:, None], "channel": channel, "reason": reason[:, None],
+        "component": _components(table)[:, None],
+    }  # fmt: skip
+    gates: Entries = {name: np.broadcast_to(own, shape).flatten() for name, own in columns.items()}
+    if (beyond := np.isnan(gates["time"])).any():  # the row's channel has fewer gates
+        extra = (beyond & ~np.isnan(gates["value"])).reshape(shape).any(axis=1)
+        table.check(extra, None, f"more values than its channel has gates: {settings.geometry}")
+        gates = {name: column[~beyond] for name, column in gates.items()}
     if "widths" in settings.gates:
         gates["width"] = _listed_widths(gates["time"], settings)
-    keys = [gates[name] for name in ("sounding", "channel", "component", "time")]
-    distinct = group_rows(*keys)
+    if long and "channel" in table and _numbers_gates(gates, settings):
+        gates["channel"][:] = ""
+        name = table.names[table.roles["channel"][0]]
+        notes.append(Assumption(f"The column {name!r} numbers the gates; they are one channel."))
+    _refuse_repeats(table, gates.pop("row"), stations, gates)
+    return stations, {**gates, "area_power": area_power, "reviewed": "reason" in table}
+
+
+def _row_times(
+    table: NamedTable, width: Floats, settings: SystemFile
+) -> tuple[Floats, Floats, Floats]:
+    """Each row's stated time and the middle of its gate, as columns, and its width."""
+    time = middle = in_seconds(table, "time" if "time" in table else "open", settings)
+    if all(role in table and table.holds_numbers(table.column(role)) for role in ("open", "close")):
+        opens, closes = (in_seconds(table, role, settings) for role in ("open", "close"))
+        if "time" not in table:
+            table.check(closes < opens, table.column("close"), "the gate closes before it opens")
+            time = (opens + closes) / 2
+        if ((opens <= time) & (time <= closes)).all():
+            middle, width = gate_windows(time, opens, closes)
+        else:
+            table.pass_over("open")
+            table.pass_over("close")
+    elif "time" not in table:
+        raise FileError(
+            "every gate needs the times at which it opens and closes", table.header_line
+        )
+    return time[:, None], middle[:, None], width
+
+
+def _numbers_gates(gates: Entries, settings: SystemFile) -> bool:
+    """Whether every channel is a single gate of a decay, as in PROTEM's or Crone's usage."""
+    labels = pd.unique(gates["channel"])
+    if labels.size < 3 or any(map(settings.for_channel, labels)):
+        return False
+    decay = group_rows(gates["sounding"], gates["component"])
+    return all(group_rows(decay, gates[key]).max() + 1 == decay.size for key in ("channel", "time"))
+
+
+def _refuse_repeats(table: NamedTable, row: Indices, stations: Entries, gates: Entries) -> None:
+    distinct = group_rows(*(gates[name] for name in ("sounding", "channel", "component", "time")))
     if distinct.max() + 1 < distinct.size:
         again = np.setdiff1d(np.arange(distinct.size), first_rows(distinct))[0]
         name = stations["station"][gates["sounding"][again]]
+        hint = f" (not used: {some(table.unused)}; see [columns])" if table.unused else ""
         table.refuse(
             row[again],
             None,
             f"station {name!r} has the time {gates['time'][again]:g} s twice; tell repeats apart "
-            "by the station, line or channel column",
+            f"by the station, line or channel column{hint}",
         )
-    return stations, gates
+
+
+def _described(
+    gates: Entries, geometry: Geometry, notes: list[Assumption]
+) -> tuple[Entries, dict[str, Parts]]:
+    """The gates with the channels, windows and flags of a GEX or .stm file, and their systems."""
+    if len(geometry.vertical) > 1 and (gates["channel"] == "").all():
+        gates["channel"] = _channels_by_time(gates["time"], geometry)
+    tables, systems = [], {}
+    for label in pd.unique(gates["channel"]):
+        channel, rows = geometry.called(label), np.flatnonzero(gates["channel"] == label)
+        if channel.name in systems:
+            raise InputError(f"{label!r} and another channel both mean {channel.name}: {geometry}")
+        own = {name: column[rows] if np.ndim(column) else column for name, column in gates.items()}
+        systems[channel.name] = describe(channel, own, geometry.name, notes, exported=False)
+        tables.append({**own, "row": rows})
+    joined = concatenated(tables, "time")
+    order = np.argsort(joined.pop("row"))
+    return {name: column[order] for name, column in joined.items()}, systems
+
+
+def _channels_by_time(time: Floats, geometry: Geometry) -> Texts:
+    times, gate = np.unique(time, return_inverse=True)
+    names = np.array([channel.name for channel in geometry.vertical], dtype=object)
+    found = np.array([channel.match(times)[1] for channel in geometry.vertical])
+    if (whole := found.all(axis=1)).sum() == 1:
+        return np.repeat(names[whole], time.size)
+    if (found.sum(axis=0) != 1).any():
+        raise InputError(f"the table needs a channel column, since {geometry}")
+    return names[found.argmax(axis=0)][gate]
 
 
 def _listed_widths(time: Floats, settings: SystemFile) -> Floats:
@@ -205,7 +223,7 @@ def _listed_widths(time: Floats, settings: SystemFile) -> Floats:
 
 
 def _components(table: NamedTable) -> Texts:
-    codes, labels = pd.factorize(table.labels("component"))
+    codes, labels = pd.factorize(table.labels("component", held=True))
     axes = [re.sub(r"^(h|b|db)|/?dt$", "", label.lower()) or "z" for label in labels]
     unknown = np.array([axis not in COMPONENTS for axis in axes])
     if unknown.any():
@@ -214,16 +232,27 @@ def _components(table: NamedTable) -> Texts:
 
 
 def _stations(
-    table: NamedTable, settings: SystemFile, document: Document, notes: list[Assumption]
+    table: NamedTable, long: bool, settings: SystemFile, document: Document, notes: list[Assumption]
 ) -> tuple[Entries, Indices]:
     """The columns with one entry per station, and the station of each row."""
-    name, line = table.labels("station"), table.labels("line")
-    numbers = read_positions(table, name, settings.units, notes)
+    name, line = table.labels("station", held=True), table.labels("line", held=True)
+    if (
+        long
+        and "station" in table
+        and "station" not in settings.columns
+        and _counts_rows(table, name)
+    ):
+        table.pass_over("station")
+    rows = name if "station" in table else "line " + table.line_numbers.astype(str).astype(object)
+    numbers = read_positions(table, rows, settings.units, notes)
     if "station" in table:
         table.check(name == "", table.roles["station"][0], "the station has no name")
-    elif "time" not in table and "channel" not in table:
+    elif not long and "channel" not in table:
         name = np.arange(1, len(table) + 1).astype(str).astype(object)
     elif places := [numbers[key] for key in ("x", "y", "latitude", "longitude") if key in numbers]:
+        if not np.isnan(places[0][1:2]).all():
+            places = [np.nan_to_num(place, nan=np.inf) for place in places]
+        places = [pd.Series(place).ffill().to_numpy() for place in places]  # typed once
         name = (group_rows(*places) + 1).astype(str).astype(object)
         notes.append(Assumption("There is no station column; stations are told by position."))
     else:
@@ -244,6 +273,12 @@ def _stations(
             cause = f"station {name[differs.argmax()]!r} has another {key} in an earlier row"
             table.check(differs, table.column(key), cause)
     return stations, sounding
+
+
+def _counts_rows(table: NamedTable, names: Texts) -> bool:
+    """Whether the column taken for stations is an ID that differs in every row of a long table."""
+    title = table.names[table.roles["station"][0]].lower()
+    return not title.startswith(("sta", "sounding")) and len(set(names)) == names.size > 2
 
 
 def _filled(values: Floats, groups: Indices) -> Floats:
