@@ -147,7 +147,7 @@ def _sizes(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     weak = (rate * np.sqrt(decays.delay / 1e-3) < _WEAKEST) & (10 * decays.error < decays.value)
     resistive = (median > _RESISTIVE) & (least > _RESISTIVE / 2)
     faint = resistive & (_count(soundings, decays.gate[weak]) > 1) & ~high
-    if faint.any():
+    if 2 * faint.sum() > len(soundings):  # a few such stations are more likely resistive ground
         yield Finding(
             "units",
             f"The values at {{stations}} mean about {np.median(median[faint]):,.0f} ohm-m, and end "
@@ -171,7 +171,9 @@ def _signs(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     systems, own = _by_gate(soundings, decays)
     turned_off = np.array([_turns_off(system) for system in systems])[own]
     vertical = soundings.component[decays.gate] == "z"
-    decays = decays[turned_off & vertical & (np.abs(decays.value) > 2 * decays.error)]
+    decays = decays[
+        turned_off & vertical & decays.settled & (np.abs(decays.value) > 2 * decays.error)
+    ]
     if not (decays.value < 0).any():
         return
     size, negative = np.abs(decays.value), decays.value < 0

@@ -58,6 +58,9 @@ class Soundings:
         Along the survey's axes.
     reason : array_like of str, default ""
         Why a gate is left out of inversions; empty for gates in use.
+    provisional : array_like of bool, default False
+        Marks gates that only a culling rule left out, which an inversion may take back. It is
+        false for gates in use, and is not written to files.
     station, line : array_like of str, optional
         Names. Stations are numbered from 1 by default, and lines have no name.
     x, y, elevation : array_like, optional
@@ -100,6 +103,7 @@ class Soundings:
     loop_height: Floats
     receiver_height: Floats
     rotation: Floats
+    _provisional = b""  # a bit per gate, or nothing if none is set
 
     def __init__(
         self,
@@ -113,6 +117,7 @@ class Soundings:
         channel: ArrayLike | None = None,
         component: ArrayLike = "z",
         reason: ArrayLike = "",
+        provisional: ArrayLike = False,
         station: ArrayLike | None = None,
         line: ArrayLike = "",
         x: ArrayLike | None = None,
@@ -173,7 +178,14 @@ class Soundings:
             missing = np.isnan(self.value) & (self.reason == "")
             if missing.any():
                 self.reason = _frozen(_with_reason(self.reason, missing, MISSING))
+        if (marks := _array("provisional", provisional) == 1).any():
+            _common_shape({"provisional": marks}, shape)
+            self._mark(np.broadcast_to(marks, shape).ravel()[order])
         self._check()
+
+    def _mark(self, provisional: Mask) -> None:
+        marks = provisional & ~self.used if provisional.any() else provisional
+        self._provisional = np.packbits(marks).tobytes() if marks.any() else b""
 
     def _check(self) -> None:
         faults = {
@@ -233,6 +245,7 @@ class Soundings:
             uniform = column.strides == (0,)
             taken = np.broadcast_to(column[:1], gates.shape) if uniform else column[gates]
             setattr(subset, name, _frozen(taken))
+        subset._mark(self.provisional[gates])
         return subset
 
     @property
@@ -244,6 +257,14 @@ class Soundings:
     def used(self) -> Mask:
         """Whether each gate takes part in simulations and inversions."""
         return self.reason == ""
+
+    @property
+    def provisional(self) -> Mask:
+        """Whether each gate is left out only by a culling rule, and may be taken back."""
+        if not self._provisional:
+            return np.broadcast_to(False, self.time.shape)
+        bits = np.unpackbits(np.frombuffer(self._provisional, np.uint8), count=self.time.size)
+        return _frozen(bits.view(bool))
 
     @property
     def standard_deviation(self) -> Floats:
@@ -266,7 +287,11 @@ class Soundings:
             arguments["y"] = None
         if "error" in changes and np.isnan(self.error).all() and np.isnan(self.value).all():
             arguments["error_floor"] = None  # first data for a planned survey
-        return Soundings(**{**arguments, **changes})
+        changed = Soundings(**{**arguments, **changes})
+        kept = self._provisional and "provisional" not in changes
+        if kept and np.array_equal(changed.sounding, self.sounding):
+            changed._mark(self.provisional & (changed.reason == self.reason))
+        return changed
 
     def cull(self, gates: ArrayLike, reason: str) -> Soundings:
         """Return a copy in which some gates are left out of inversions.
@@ -274,7 +299,8 @@ class Soundings:
         Parameters
         ----------
         gates : array_like of bool
-            One entry per gate. Gates that are already out keep their first reason.
+            One entry per gate. Gates that are already out keep their first reason, but are no
+            longer `provisional`.
         reason : str
             Why; it appears in ``fit.csv``.
         """
@@ -283,6 +309,7 @@ class Soundings:
             raise InputError("cull needs one true or false per gate, and a reason")
         culled = copy.copy(self)
         culled.reason = _frozen(_with_reason(self.reason, mask & self.used, reason))
+        culled._mark(self.provisional & ~mask)
         return culled
 
     def within(self, time_range: Sequence[float]) -> Soundings:
