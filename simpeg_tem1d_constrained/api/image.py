@@ -13,6 +13,7 @@ from .._utils import checks
 from .._utils.atomic import Inputs
 from .._utils.types import Floats, Mask, PathLike
 from ..errors import DataWarning, InputError
+from ..processing.plausibility import concerns
 from ..survey.soundings import Soundings
 from ..transforms import gates, traces
 from ..transforms.apparent_resistivity import (
@@ -277,6 +278,10 @@ def image(
     given = {name: value for name, value in locals().items() if value is not None}
     options = {name: value for name, value in given.items() if name not in ("soundings", "kind")}
     kind = checks.choice("kind", kind, ("late-time", "all-time", "pseudo-seismic"))
+    gates.check_measured(soundings)
+    for concern in concerns(soundings):
+        if not concern.reported and concern.kind != "few gates":  # one gate is enough to image
+            warnings.warn(concern.text, DataWarning, stacklevel=2)
     if kind == "pseudo-seismic":
         traced = PseudoSeismicImage(soundings, **options)
         _warn(np.isnan(traced.rms), "have no trace", soundings)

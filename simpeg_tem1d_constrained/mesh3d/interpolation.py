@@ -7,9 +7,18 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from .._utils.types import Floats, Indices, Mask
+from ..survey.placeholders import distance_if_far
+from ..survey.positions import positions
+from ..survey.soundings import Soundings
 
 _CANDIDATES = 12  # nearest stations among which the second end of a segment is sought
 _WIDEST_CIRCLE = 2.0  # circumradius of a usable triangle, in spacings; slivers have huge ones
+
+
+def positions_within_survey(soundings: Soundings) -> Floats:
+    """As `positions`, but NaN for far stations, which would shrink the rest to a dot."""
+    xy = positions(soundings)
+    return np.where(distance_if_far(xy)[:, None] > 0, np.nan, xy)
 
 
 class Interpolator:

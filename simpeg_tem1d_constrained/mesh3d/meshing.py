@@ -13,8 +13,8 @@ from .._utils.types import Floats
 from ..appraisal.queries import check_result, mean_resistivity, typical_doi
 from ..errors import InputError
 from ..kernel.diffusion import diffusion_depth
-from ..survey.positions import ground_elevation, loop_outlines, positions
-from .interpolation import Interpolator
+from ..survey.positions import ground_elevation, loop_outlines
+from .interpolation import Interpolator, positions_within_survey
 from .transfer import ground_at
 
 if TYPE_CHECKING:
@@ -67,11 +67,11 @@ def build_mesh(
     padding = (
         _diffusion_padding(result) if padding is None else checks.number("padding", padding, 0)
     )
-    stations = positions(result.soundings)
-    points = np.concatenate([stations, loop_outlines(result.soundings)])
-    points = points[np.isfinite(points[:, 0])]
+    stations = positions_within_survey(result.soundings)
+    within = np.isfinite(stations[:, 0])
+    points = np.concatenate([stations[within], loop_outlines(result.soundings[within])])
     if topography is None:
-        elevation = ground_elevation(result.soundings)
+        elevation = ground_elevation(result.soundings)[within]
     else:
         elevation = ground_at(result, points, topography)
     low = np.r_[points.min(axis=0), elevation.min() - depth]

@@ -13,6 +13,7 @@ from .._utils import checks
 from .._utils.limits import check_count
 from ..plotting import style
 from ..plotting.images import FENCE_SIZE, ImagePlotter
+from ..survey.placeholders import distance_if_far
 from ..survey.soundings import Soundings
 from . import result_pictures
 
@@ -67,7 +68,8 @@ def write_figures(
 
 
 def _covers_an_area(soundings: Soundings) -> bool:
-    xy = np.c_[soundings.x, soundings.y][np.isfinite(soundings.x)]
+    xy = np.c_[soundings.x, soundings.y]
+    xy = xy[np.isfinite(soundings.x) & (distance_if_far(xy) == 0)]
     if len(xy) < 3:
         return False
     width, length = np.linalg.eigvalsh(np.cov(xy.T))

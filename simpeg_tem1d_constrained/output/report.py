@@ -19,6 +19,8 @@ from .._utils.types import Indices
 from ..plotting import style
 from ..plotting.curves import value_label
 from ..plotting.plan_views import MISFIT_COLOURS, misfit_limit
+from ..survey.placeholders import distance_if_far
+from ..survey.projection import crs_title
 from .result_pictures import Picture
 
 if TYPE_CHECKING:
@@ -74,6 +76,7 @@ def write_report(
         sections=sections,
         data=data,
         overviews=overviews,
+        crs=crs_title(str(result.soundings.crs or "not given")),
         payload=payload,
         embedded=kept.size,
         worst=[(place[i], names[i], rms[i], result.flag[i]) for i in worst_first[:WORST_LISTED]],
@@ -104,7 +107,9 @@ def _stations(result: Result, kept: Indices) -> dict[str, object]:
     }
     with np.errstate(over="ignore"):
         arrays = {name: values.astype("<f4") for name, values in singles.items()}
-    arrays.update(x=data.x.astype("<f8"), y=data.y.astype("<f8"), starts=data.starts.astype("<u4"))
+    xy = np.c_[data.x, data.y].astype("<f8")
+    xy[distance_if_far(xy) > 0] = np.nan  # or the map would shrink the rest to a dot
+    arrays.update(x=xy[:, 0], y=xy[:, 1], starts=data.starts.astype("<u4"))
     for name, (codes, labels) in {"curve": curves, "reason": reasons}.items():
         arrays[name] = codes.astype("u1" if len(labels) < 256 else "<u4")
     return {

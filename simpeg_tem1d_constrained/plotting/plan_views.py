@@ -21,9 +21,9 @@ from ..appraisal.queries import (
     typical_doi,
 )
 from ..errors import InputError
-from ..mesh3d.interpolation import Interpolator
+from ..mesh3d.interpolation import Interpolator, positions_within_survey
 from ..survey.lines import find_lines
-from ..survey.positions import ground_elevation, positions
+from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 from . import style
 
@@ -51,7 +51,7 @@ class Patches:
     """Colours each point near the survey by its nearest station; nothing is smoothed."""
 
     def __init__(self, soundings: Soundings, footprint: float) -> None:
-        self.xy = positions(soundings)
+        self.xy = positions_within_survey(soundings)
         stations = Interpolator(self.xy, footprint)
         low, high = np.nanmin(self.xy, axis=0), np.nanmax(self.xy, axis=0)
         spacing = stations.spacing if covers_area(soundings) else 1.5 * stations.step
@@ -230,7 +230,7 @@ def plot_neighbours(result: Result, *, ax: Axes | None = None) -> Axes:
     result, ax
         As for `plot_section`.
     """
-    xy = positions(result.soundings)
+    xy = positions_within_survey(result.soundings)
     ax = style.axes_or_new(ax, SIZE)
     many = len(xy) > _MARKED_STATIONS
     ties: Any = xy[result.neighbours]

@@ -1,6 +1,7 @@
 """Figures show the numbers that they claim to."""
 
 import io
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -153,3 +154,13 @@ def test_awkward_names_and_stations_draw():
 def test_bad_requests_are_refused(slope, call, message):
     with pytest.raises(tem.InputError, match=message):
         call(slope)
+
+
+def test_a_far_station_stretches_neither_maps_nor_meshes():
+    result = grid_result()
+    x = result.soundings.x.copy()
+    x[14] = 9e5
+    stray = replace(result, soundings=result.soundings.replace(x=x))
+    for plot in (tem.plot_misfit, tem.plot_neighbours):
+        assert plot(stray).dataLim.width < 400
+    assert np.ptp(tem.build_mesh(stray, padding=0).nodes_x) < 400

@@ -170,3 +170,11 @@ def test_refusals():
         tem.image(tem.Soundings(CIRCLE, GATES))
     with pytest.raises(tem.InputError, match="needs Soundings"):
         tem.image("survey.usf")
+
+
+def test_implausible_soundings_made_by_hand_are_warned_of():
+    planned = tem.Soundings(tem.System(loop=tem.Loop(size=40)), np.geomspace(1e-5, 1e-3, 12))
+    data = tem.forward(planned, [50.0], [])
+    with pytest.warns(tem.DataWarning) as caught:
+        tem.image(data.replace(value=-data.value), "late-time")
+    assert "sign" in str(caught[0].message)
