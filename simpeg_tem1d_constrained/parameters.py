@@ -77,14 +77,18 @@ class Parameter:
         """SimPEG's name for what the kernel takes."""
         return self.derivative.removesuffix("Deriv")
 
+    @property
+    def allowed_text(self) -> str:
+        """`allowed`, for a message."""
+        unit = "" if self.unit == "1" else f" {self.unit}"
+        return "between {:.6g} and {:.6g}".format(*self.allowed) + unit
+
     def check(self, values: Floats) -> None:
         """Refuse values that are not `allowed`."""
         low, high = self.allowed
         if (wrong := values[~((values >= low) & (values <= high))]).size:
-            unit = "" if self.unit == "1" else f" {self.unit}"
             raise InputError(
-                f"{self.keyword} ({self.meaning}) must lie between {low:.6g} and {high:.6g}{unit}, "
-                f"not {wrong[0]:g}"
+                f"{self.keyword} ({self.meaning}) must lie {self.allowed_text}, not {wrong[0]:g}"
             )
 
 
@@ -137,7 +141,7 @@ def _optional(
     )
 
 
-_TIMES, _PERMEABILITIES = (1e-20, 1e12), (1e-2 * mu_0, 1e4 * mu_0)
+_TIMES, _PERMEABILITIES = (0.0, 1e12), (1e-2 * mu_0, 1e4 * mu_0)
 CHARGEABILITY = _optional("eta", "chargeability", "1", (0, 1 - 1e-6), LINEAR, "chargeability")
 TAU = _optional("tau", "Pelton's time constant", "s", _TIMES)
 EXPONENT = _optional("c", "Cole-Cole exponent", "1", (0, 1), LINEAR)

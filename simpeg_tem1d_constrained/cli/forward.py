@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -45,11 +45,13 @@ def forward(
     outside = soundings.reason == OUTSIDE_TIME_RANGE
     soundings = soundings.replace(reason=np.where(outside, OUTSIDE_TIME_RANGE, ""), assumptions=())
     rows = _rows(earths, soundings, models)
+    optional: dict[str, Any] = {name: table[rows] for name, table in earths.optional.items()}
     with progress(quiet):
         modelled = simulate(
             soundings,
             earths.resistivity[rows],
             earths.thickness[rows],
+            **optional,
             noise=noise,
             random_seed=random_seed,
         )

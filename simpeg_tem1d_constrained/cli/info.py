@@ -74,7 +74,11 @@ def _listed(*phrases: object) -> str:
 
 
 def _loop(system: System) -> str:
+    from ..survey.wire import Wire
+
     loop = system.loop
+    if isinstance(loop, Wire):
+        return f"grounded wire, {loop.length:.4g} m long"
     return _listed(
         loop.size and "{:g} x {:g} m".format(*loop.size),
         loop.radius and f"radius {loop.radius:g} m",

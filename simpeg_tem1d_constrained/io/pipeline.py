@@ -15,6 +15,7 @@ from ..processing.plausibility import concerns
 from ..survey.geometry import layout
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
 from ..survey.system import System, system_from_dict
+from ..survey.wire import Wire
 from .coordinates import place_stations
 from .detection import as_paths, read_sources
 from .file_contents import Assumption, Entries, Reading
@@ -159,7 +160,10 @@ def _arrays(
     """The stations and gates as `Soundings` takes them."""
     stations, gates = dict(merged.stations), dict(merged.gates)
     codes, channels = pd.factorize(gates["channel"])
-    scale = np.array([systems[name].loop.area for name in channels])[codes]
+    sources = [systems[name].loop for name in channels]
+    scale = np.array([np.nan if isinstance(item, Wire) else item.area for item in sources])[codes]
+    if np.any(np.isnan(scale) & (gates.get("area_power", 0) != 0)):
+        raise InputError("these values are scaled by a loop's area, which a grounded wire lacks")
     with np.errstate(over="ignore"):
         scale **= gates.pop("area_power", 0)
         gates["value"] = gates["value"] * scale * user.units.get("sign", 1)

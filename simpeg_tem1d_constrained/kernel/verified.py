@@ -44,6 +44,7 @@ class Concern(NamedTuple):
 RESISTIVITY = Quantity("a resistivity", 0.01, 1e5, "Ω·m")
 _PHASE = Quantity("a maximum phase", 0.0, 650.0, "mrad")
 _LOOP_SIZE = Quantity("a loop size", 1.0, 2e3, "m")
+_WIRE_SPAN = Quantity("a wire's span", 1.0, 1e4, "m")
 _LAG = Quantity("a time after turn-off", 1e-6, 1.0, "s")
 _WIRE_DISTANCE = Quantity("a distance from the wire", 0.5, np.inf, "m")
 # Until its filters settle, a coincident loop sees its own field, which depends on the wire's gauge.
@@ -72,7 +73,7 @@ def system_concerns(
     concerns = _LAG.concerns(times - pulse.end)
     if source.moment is None:
         size = 2 * source.radius if source.radius else np.ptp(np.array(source.corners), 0).max()
-        concerns += _LOOP_SIZE.concerns(size)
+        concerns += (_WIRE_SPAN if source.grounded else _LOOP_SIZE).concerns(size)
         if not source.coincident:
             concerns += _WIRE_DISTANCE.concerns(np.hypot(wire_distance(source, places), height))
         elif pulse.poles:

@@ -13,6 +13,7 @@ from .._utils.types import Floats, Indices, Mask
 from ..survey.geometry import layout, rotated
 from ..survey.soundings import Soundings
 from ..survey.system import System
+from ..survey.wire import Wire
 
 # Over resistive ground a filter's own decay outweighs the earth's for this many time constants.
 _SETTLING = 25
@@ -141,8 +142,8 @@ def _surrounded(soundings: Soundings, system: System, stations: Indices) -> Mask
     strong = currents[np.abs(currents) > 0.5 * np.abs(currents).max()]
     if strong[-1] < 0 or currents[-1] > 0.5 * strong[-1]:  # not the turn-off of an upward moment
         return np.zeros(stations.size, dtype=bool)
-    if system.receiver.coincident:
-        return np.ones(stations.size, dtype=bool)
+    if system.receiver.coincident or isinstance(system.loop, Wire):
+        return np.full(stations.size, system.receiver.coincident)
     places = layout(soundings, system, stations)
     point = rotated(places.offset, -places.rotation)
     corners = system.loop.corners

@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.constants import mu_0
 
 from .._utils.types import Floats, Mask
-from ..survey.geometry import layout
+from ..survey.geometry import late_time_areas, layout
 from ..survey.soundings import OUTSIDE_TIME_RANGE, Soundings
 from ..survey.system import System
 from ..survey.waveform import last_peak
+from ..survey.wire import Wire
 from .culling import NOISE, SIGN
 from .decays import Decays, decays_of
 
@@ -92,19 +93,20 @@ def _rates(soundings: Soundings, decays: Decays) -> Floats:
 
 
 def _late_time(soundings: Soundings, decays: Decays) -> Floats:
-    systems, own = _by_gate(soundings, decays)
-    area = np.array([system.loop.area for system in systems])[own]
+    area = np.abs(late_time_areas(soundings, decays.gate))
     with np.errstate(all="ignore"):
         ratio = mu_0 * area / (20 * _rates(soundings, decays))
         resistivity = mu_0 / np.pi * ratio ** (2 / 3) / decays.delay ** (5 / 3)
-    return np.where((decays.value != 0) & (decays.delay > 0), resistivity, np.nan)
+    return np.where((decays.value * area != 0) & (decays.delay > 0), resistivity, np.nan)
 
 
 def _ceilings(soundings: Soundings, decays: Decays) -> Floats:
     """Per gate, a field in T/A that no earth exceeds; infinite near the wire."""
     systems, own = _by_gate(soundings, decays)
-    ceilings = np.empty(len(decays))
+    ceilings = np.full(len(decays), np.inf)
     for index, system in enumerate(systems):
+        if isinstance(system.loop, Wire):
+            continue
         where = layout(soundings, system, soundings.sounding[decays.gate[own == index]])
         corners, radius = system.loop.corners, system.loop.radius or 0.0
         inner = outer = radius

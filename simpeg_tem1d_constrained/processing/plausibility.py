@@ -15,6 +15,7 @@ from ..survey.placeholders import distance_if_far, is_no_height
 from ..survey.positions import looks_like_degrees
 from ..survey.soundings import Soundings
 from ..survey.waveform import last_peak
+from ..survey.wire import Wire
 from .implausible_values import Finding, value_findings
 
 _LONGEST_RAMP = 0.02  # s
@@ -69,7 +70,7 @@ def _system(soundings: Soundings) -> Iterator[Finding]:
                 f"{peak:g} times those of one ampere. If the data are per ampere, the "
                 f"resistivities will be wrong: divide waveform.currents by {peak:g}.",
             )
-        if system.loop.vertices is None:
+        if isinstance(system.loop, Wire) or system.loop.vertices is None:
             continue
         corners = np.array(system.loop.vertices)
         unplaced = np.isnan(soundings.loop_x).any() and not any(system.receiver.offset)

@@ -166,19 +166,28 @@ def _polygon(path: Floats) -> tuple[Source, Floats]:
     if np.ptp(path[:, 2]) > _ROUNDING:
         raise UnsupportedError("a LineCurrent that is not horizontal is not supported")
     corners = (path[:, :2] - path[0, :2]).round(6)
-    closed = not corners[-1].any()
-    corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
-    if len(corners) < 3 or not (closed or signed_area(corners)):
-        raise UnsupportedError("a grounded LineCurrent is not supported; give a closed loop")
-    if not closed:
+    corners = corners[np.r_[True, np.diff(corners, axis=0).any(axis=1)]]
+    grounded = bool(corners[-1].any())
+    if not grounded:
+        corners = corners[:-1]
+        if len(corners) < 3:
+            raise InputError("a closed LineCurrent needs three or more corners")
+    elif _lacks_last_side(corners):
+        grounded = False
         warnings.warn(
-            "a LineCurrent does not end where it starts; it is closed into a loop, as grounded "
-            "wires are not supported",
+            "a LineCurrent does not end where it starts; the gap is no longer than a side, so it "
+            "is closed into a loop. For a grounded wire of this shape, add points along its sides",
             DataWarning,
             stacklevel=2,
         )
     middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
-    return Source(corners=tuple(map(tuple, corners - middle))), path[0] + np.r_[middle, 0]
+    source = Source(corners=tuple(map(tuple, corners - middle)), grounded=grounded)
+    return source, path[0] + np.r_[middle, 0]
+
+
+def _lacks_last_side(corners: Floats) -> bool:
+    longest = np.hypot(*np.diff(corners, axis=0).T).max()
+    return bool(signed_area(corners)) and np.hypot(*corners[-1]) <= longest + 10 * _ROUNDING
 
 
 def _pulse(waveform: sources.BaseWaveform) -> Pulse:

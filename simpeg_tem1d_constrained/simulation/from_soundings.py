@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._utils.types import Indices, Mask, Texts
+from .._utils.types import Floats, Indices, Mask, Texts
 from ..errors import UnsupportedError
 from ..kernel.plan import Curves, Plan
 from ..kernel.space_weights import Source
@@ -12,6 +12,7 @@ from ..kernel.time_weights import Pulse
 from ..survey.geometry import layout, rotated
 from ..survey.soundings import COMPONENTS, Soundings
 from ..survey.system import System
+from ..survey.wire import Wire
 
 
 def plan_soundings(soundings: Soundings, gates: Mask | None = None, density: float = 1.0) -> Plan:
@@ -45,11 +46,12 @@ def _curves(soundings: Soundings, chosen: Indices) -> Iterator[Curves]:
         where = layout(soundings, system, stations)
         # The kernel works in the loop's own frame, so rotated loops share their weights.
         axis[:, :2] = rotated(axis[:, :2], -where.rotation)
+        source, middle = _source(system)
         yield Curves(
-            source=_source(system),
+            source=source,
             pulse=_pulse(system),
             sounding=stations,
-            place=rotated(where.offset, -where.rotation),
+            place=rotated(where.offset, -where.rotation) - middle,
             axis=axis,
             height=where.loop_height + where.receiver_height,
             rise=where.receiver_height - where.loop_height,
@@ -61,10 +63,14 @@ def _curves(soundings: Soundings, chosen: Indices) -> Iterator[Curves]:
         )
 
 
-def _source(system: System) -> Source:
-    corners = system.loop.corners
-    path = None if corners is None else tuple(map(tuple, corners))
-    return Source(path, system.loop.radius, coincident=system.receiver.coincident)
+def _source(system: System) -> tuple[Source, Floats]:
+    """The kernel's source, and where its origin lies in the system's frame, in m."""
+    loop, corners = system.loop, system.loop.corners
+    middle = loop.corners.mean(axis=0) if isinstance(loop, Wire) else np.zeros(2)
+    path = None if corners is None else tuple(map(tuple, corners - middle))
+    return Source(
+        path, loop.radius, None, system.receiver.coincident, isinstance(loop, Wire)
+    ), middle
 
 
 def _pulse(system: System) -> Pulse:

@@ -74,8 +74,8 @@ def optional_table(
 
 
 def check_viscous_times(tables: Mapping[str, Floats]) -> None:
-    """Refuse a range of time constants that is empty."""
+    """Refuse a viscous layer whose range of time constants is empty, or starts at zero."""
     if tables.keys() & {"tau1", "tau2"}:
-        given = {**MAGNETISM, **tables}
-        if np.any(np.greater_equal(given["tau1"], given["tau2"])):
-            raise InputError("tau2 must be above tau1 in every layer")
+        viscous, short, long = (tables.get(key, MAGNETISM[key]) for key in ("dchi", "tau1", "tau2"))
+        if np.any(np.greater(viscous, 0) & ((short >= long) | (short == 0))):
+            raise InputError("in a viscous layer, tau2 must be above tau1, and that above zero")

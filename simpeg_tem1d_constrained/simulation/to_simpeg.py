@@ -17,6 +17,7 @@ from ..survey.positions import ground_elevation, positions
 from ..survey.soundings import Soundings
 from ..survey.system import System
 from ..survey.waveform import Waveform
+from ..survey.wire import Wire
 from .from_soundings import plan_soundings
 
 _JUMP = 1e-9  # s; SimPEG drops a jump in the current, so it becomes a ramp this short
@@ -163,8 +164,8 @@ def _stock_source(
     if corners is None:
         radius = system.loop.radius
         return tdem.Src.CircularLoop(receivers, location=centre, radius=radius, waveform=waveform)
-    closed = rotated(np.concatenate([corners, corners[:1]]), rotation)
-    wire = centre + np.pad(closed, ((0, 0), (0, 1)))
+    path = corners if isinstance(system.loop, Wire) else np.concatenate([corners, corners[:1]])
+    wire = centre + np.pad(rotated(path, rotation), ((0, 0), (0, 1)))
     return tdem.Src.LineCurrent(receivers, location=wire, waveform=waveform)
 
 

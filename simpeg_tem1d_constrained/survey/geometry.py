@@ -9,13 +9,14 @@ from .._utils import limits
 from .._utils.types import Floats, Indices
 from ..errors import InputError
 from .soundings import Soundings
-from .system import System
+from .system import System, signed_area
+from .wire import Wire
 
 
 class Layout(NamedTuple):
     """One entry per station."""
 
-    offset: Floats  # (x, y) from the loop's centre to the receiver, along the survey's axes, in m
+    offset: Floats  # (x, y) in m from the loop's centre or the path's origin, on the survey's axes
     rotation: Floats  # of the loop, in degrees anticlockwise
     loop_height: Floats  # m
     receiver_height: Floats  # m
@@ -44,12 +45,39 @@ def layout(soundings: Soundings, system: System, stations: Indices | slice = sli
         soundings.y[stations] - soundings.loop_y[stations],
     ]
     from_system = rotated(np.array(system.receiver.offset), rotation)
+    if isinstance(system.loop, Wire) and not any(system.receiver.offset):
+        from_system = np.c_[own("x", 0.0), own("y", 0.0)]
     offset = np.where(np.isnan(from_table), from_system, from_table)
-    distance = np.hypot(*offset.T)
+    start = rotated(system.loop.corners[0], rotation) if isinstance(system.loop, Wire) else 0
+    distance = np.hypot(*(offset - start).T)
     if np.any(distance > limits.MAX_METRES):
         name = soundings.station[stations][distance.argmax()]
+        what = (
+            "wire; is its path" if isinstance(system.loop, Wire) else "loop; are loop_x and loop_y"
+        )
         raise InputError(
-            f"station {name!r} lies {distance.max():.3g} m from its loop; "
-            "are loop_x and loop_y in the same coordinates as x and y?"
+            f"station {name!r} lies {distance.max():.3g} m from its {what} in the same "
+            "coordinates as x and y?"
         )
     return Layout(offset, rotation, loop_height, own("receiver_height", system.receiver.height))
+
+
+def late_time_areas(soundings: Soundings, gates: Indices | slice = slice(None)) -> Floats:
+    """The area in m² that sets the late vertical field at each of the chosen gates.
+
+    A grounded wire acts as the loop that lines to the receiver would close, and the area is
+    negative on the right of its current.
+    """
+    import pandas as pd
+
+    codes, names = pd.factorize(soundings.channel[gates])
+    systems = [soundings.systems[name] for name in names]
+    areas = np.array([0.0 if isinstance(s.loop, Wire) else s.loop.area for s in systems])[codes]
+    for code, system in enumerate(systems):
+        if isinstance(system.loop, Wire):
+            where = layout(soundings, system, soundings.sounding[gates][codes == code])
+            path = system.loop.corners
+            x, y = (rotated(where.offset, -where.rotation) - path[0]).T
+            across, up = path[-1] - path[0]
+            areas[codes == code] = signed_area(path) + (across * y - up * x) / 2
+    return areas

@@ -8,6 +8,7 @@ from ..errors import InputError
 from .geometry import layout, rotated
 from .placeholders import is_no_height
 from .soundings import Soundings
+from .wire import Wire
 
 _CIRCLE = rotated(np.array([1.0, 0.0]), np.arange(0, 360, 45))
 _FEW_CORNERS = 4_000  # with more, the loops lie so close that their corners mark their sides
@@ -57,6 +58,8 @@ def loop_outlines(soundings: Soundings) -> Floats:
         wire = _CIRCLE * (system.loop.radius or 0) if corners is None else corners
         if len(loops) * len(wire) <= _FEW_CORNERS:
             share = np.linspace(0, 1, _POINTS_PER_SIDE, endpoint=False)[:, None, None]
-            wire = (wire + share * (np.roll(wire, -1, axis=0) - wire)).reshape(-1, 2)
+            sides = np.roll(wire, -1, axis=0) - wire
+            sides[-1] *= not isinstance(system.loop, Wire)
+            wire = (wire + share * sides).reshape(-1, 2)
         outlines.append((loops[:, None, :2] + rotated(wire, loops[:, 2:])).reshape(-1, 2))
     return np.concatenate(outlines)

@@ -16,6 +16,7 @@ from ..errors import DataWarning, InputError
 from .frozen import store_checked
 from .polygons import crossing, signed_area
 from .waveform import Waveform
+from .wire import Wire
 
 _SMALLEST_LOOP = 1e-2  # m
 
@@ -195,7 +196,7 @@ class System:
 
     Parameters
     ----------
-    loop : Loop
+    loop : Loop or Wire
         The transmitter.
     receiver : Receiver, optional
         By default an unfiltered coil on the ground at the loop's centre.
@@ -207,17 +208,21 @@ class System:
     Each part may also be a dictionary of its arguments, as in ``system.toml``.
     """
 
-    loop: Loop
+    loop: Loop | Wire
     receiver: Receiver = field(default_factory=Receiver)
     waveform: Waveform = field(default_factory=Waveform)
 
     def __post_init__(self) -> None:
-        for name, kind in PARTS.items():
+        loop: object = self.loop
+        grounded = isinstance(loop, Wire) or (isinstance(loop, Mapping) and "path" in loop)
+        for name, kind in (PARTS | {"loop": Wire} if grounded else PARTS).items():
             store_checked(self, **{name: _part(kind, getattr(self, name), name)})
+        if grounded and self.receiver.coincident:
+            raise InputError("a grounded wire cannot be its own receiver; set coincident to false")
 
 
-Part = System | Loop | Receiver | Waveform | Filter
-PARTS = {"loop": Loop, "receiver": Receiver, "waveform": Waveform}
+Part = System | Loop | Wire | Receiver | Waveform | Filter
+PARTS: dict[str, type] = {"loop": Loop, "receiver": Receiver, "waveform": Waveform}
 
 
 def system_from_dict(table: Mapping[str, Any]) -> System:

@@ -8,6 +8,7 @@ from scipy.constants import mu_0
 from .._utils.types import Floats, Mask, Texts
 from ..kernel.diffusion import diffusion_depth
 from ..simulation.from_soundings import label_codes
+from ..survey.geometry import late_time_areas
 from ..survey.soundings import COMPONENTS, Soundings
 from . import gates
 from .half_space import MOST_ROOTS, HalfSpaces
@@ -31,8 +32,8 @@ def apparent_depth(soundings: Soundings, resistivity: Floats) -> Floats:
 def late_time_resistivity(soundings: Soundings) -> tuple[Floats, Texts]:
     """Per gate, the resistivity in Ω·m or NaN, and why there is none; only the area counts."""
     reason = gates.first_reasons(soundings, vertical_only=True)
-    gates.mark(reason, ~(soundings.value > 0), NOT_POSITIVE)
-    area = gates.per_gate(soundings, lambda system: system.loop.area)
+    area = late_time_areas(soundings)
+    gates.mark(reason, ~(soundings.value * area > 0), NOT_POSITIVE)
     time = np.where(reason == "", gates.delays(soundings), np.nan)
     voltage = soundings.value * np.where(gates.is_field(soundings), 1.5 / time, 1.0)
     # Yang et al. (2022), eq. 1, per square metre of receiver.

@@ -58,12 +58,25 @@ def random_layers(outside, component, count=100):
         x = random.uniform(size / 2 + GAP, 1.5 * size, count) if outside else np.hypot(x, 1e-3)
         places = {"x": x, "y": y, "loop_x": 0, "loop_y": 0, "component": component}
         planned = tem.Soundings(tem.System(loop={"size": size}), np.geomspace(*span, 20), **places)
-        resistivity = 10 ** np.clip(random.uniform(-3, 6, (count, 5)), -2, 5)
-        thickness = 10 ** random.uniform(-0.5, 2.5, (count, 4))
-        pair = (
-            tem.forward(planned, resistivity, thickness, kernel_density=d).value for d in (1, 2)
-        )
-        yield from zip(*(values.reshape(count, -1) for values in pair), strict=True)
+        yield from at_two_densities(planned, random)
+
+
+def at_two_densities(planned, random):
+    count = len(planned)
+    resistivity = 10 ** np.clip(random.uniform(-3, 6, (count, 5)), -2, 5)
+    thickness = 10 ** random.uniform(-0.5, 2.5, (count, 4))
+    pair = (tem.forward(planned, resistivity, thickness, kernel_density=d).value for d in (1, 2))
+    yield from zip(*(values.reshape(count, -1) for values in pair), strict=True)
+
+
+def grounded_wires(component, count=100):
+    random = np.random.default_rng(0)
+    for length, span in product((10, 300, 10_000), SPANS):
+        x, y = length * random.uniform((-1, 0.1), (2, 2), (count, 2)).T
+        places = {"x": x, "y": y, "receiver_height": random.choice([0, 30], count)}
+        system = tem.System(loop=tem.Wire(path=[(0, 0), (length, 0)]))
+        planned = tem.Soundings(system, np.geomspace(*span, 20), component=component, **places)
+        yield from at_two_densities(planned, random)
 
 
 if __name__ == "__main__":
@@ -77,6 +90,7 @@ if __name__ == "__main__":
         "random layers, z, outside": random_layers(True, "z"),
         "random layers, x, inside": random_layers(False, "x"),
         "random layers, x, outside": random_layers(True, "x"),
+        **{f"random layers, {axis}, wire": grounded_wires(axis) for axis in "xyz"},
     }.items():
         errors = [(references.relative_error(*pair), np.abs(pair[1]) > FAINT) for pair in pairs]
         every, measurable = np.max([(e.max(), (e * loud).max()) for e, loud in errors], axis=0)

@@ -80,8 +80,10 @@ def rectangle(width, height):
 
 
 def empymod_loop(corners, place, resistivity, thickness, time, component="z", points=9, **options):
-    """A polygon over layers from empymod, as electric bipoles; `place` is (x, y, height)."""
+    """A polygon or a `grounded` path from empymod's bipoles; `place` is (x, y, height)."""
     start, end = np.asarray(corners, float), np.roll(corners, -1, axis=0)
+    if options.pop("grounded", False):
+        start, end = start[:-1], end[:-1]
     source_z = -options.pop("loop_height", 0.0)
     # empymod's z points down. Mirroring y as well keeps the frame right-handed.
     azimuth, dip = {"x": (0, 0), "y": (-90, 0), "z": (0, -90)}[component]

@@ -4,8 +4,10 @@ import pickle
 
 import empymod
 import numpy as np
+import pandas as pd
 import pytest
 import references
+from command import run
 from scipy import sparse
 from scipy.constants import mu_0
 from simpeg import maps
@@ -205,12 +207,28 @@ def test_extreme_polarization_warns_and_stays_finite():
         ({"eta": [0.1, 0.2, 0.3]}, "one for each of 2 layers"),
         ({"eta": "high"}, "numbers"),
         ({"c": 1.5}, "exponent"),
-        ({"tau": 0}, "time constant"),
+        ({"tau": -1}, "time constant"),
         ({"mu": 1.02}, "H/m"),
         ({"dchi": -1}, "dchi"),
-        ({"tau1": 20}, "tau2 must be above tau1"),
+        ({"tau1": 20, "dchi": 0.1}, "tau2 must be above tau1"),
     ],
 )
 def test_impossible_values_are_refused(more, cause):
     with pytest.raises(tem.InputError, match=cause):
         tem.forward(central(), [100, 10], [20], **more)
+
+
+def test_a_table_of_models_carries_polarization_and_viscosity(tmp_path):
+    planned = central(station=["a", "b"], x=[0, 50])
+    tem.write_data(tem.forward(planned, 100), tmp_path / "like")
+    models = tmp_path / "models.csv"
+    rows = "a,0,100,0.4,1e-3,0.6,\na,30,1000,,,,\nb,0,50,,,,0.01\n"
+    models.write_text("station,top,resistivity,chargeability,tau,c,dchi\n" + rows)
+    arguments = ("forward", models, "--like", tmp_path / "like" / "data.csv", "--out")
+    assert run(*arguments, tmp_path / "out").status == 0
+    got = pd.read_csv(tmp_path / "out" / "data.csv")["value"].to_numpy().reshape(2, -1)
+    polarized = tem.forward(central(), [100, 1000], [30], eta=[0.4, 0], tau=1e-3, c=0.6)
+    viscous = tem.forward(central(), 50, dchi=0.01)
+    np.testing.assert_allclose(got, [polarized.value, viscous.value], rtol=1e-4)
+    models.write_text("resistivity,chargeability\n100,300\n")
+    assert "between 0 and" in run(*arguments, tmp_path / "refused").err

@@ -254,7 +254,7 @@ class OwnWaveform(sources.RampOffWaveform):
         (lambda: ours(circle(orientation="x")), "tilted"),
         (lambda: ours(circle(mu=2e-6)), "mu"),
         (lambda: ours(circle(listening=[coil(kind=receivers.PointElectricField)])), "Electric"),
-        (lambda: ours(sources.LineCurrent([coil()], SQUARE[:2])), "grounded"),
+        (lambda: ours(sources.LineCurrent([coil()], SQUARE[[0, 1, 0]])), "three or more"),
         (lambda: ours(sources.LineCurrent([coil()], SQUARE[:, [0, 2, 1]])), "horizontal"),
         (lambda: ours(circle(), rho=100, eta=1.1), "chargeability"),
         (lambda: ours(circle(), rho=100, h=3, hMap=maps.ExpMap()), "hMap"),

@@ -22,6 +22,7 @@ COLUMN_ROLES = (*STATION_TEXT, *POSITION_ROLES, *GATE_TEXT, *GATE_NUMBERS,
                 "current", "open", "close", "apparent_resistivity")  # fmt: skip
 
 _PARTS = {name: [item.name for item in fields(kind)] for name, kind in PARTS.items()}
+_PARTS["wire"] = ["path"]  # once read, it stands in the loop's place
 _TABLES = {
     "columns": COLUMN_ROLES,
     "units": (
@@ -32,7 +33,7 @@ _TABLES = {
 _TOP = (*_PARTS, "channels", *_TABLES, "crs", "encoding", "assumptions", "format_version")
 # Naming a key of one of these groups drops the keys of the others.
 _ALTERNATIVES = {
-    "loop": ({"size"}, {"radius"}, {"vertices"}),
+    "loop": ({"size"}, {"radius"}, {"vertices"}, {"path"}),
     "waveform": ({"ramp", "time_zero", "on_time", "ramp_on"}, {"times", "currents"}),
 }
 
@@ -73,7 +74,7 @@ class SystemFile:
     @property
     def has_loop(self) -> bool:
         """Whether a loop's shape is given, for any channel."""
-        shapes = ("loop.size", "loop.radius", "loop.vertices")
+        shapes = ("loop.size", "loop.radius", "loop.vertices", "loop.path")
         return any(self.names_key(channel, shapes) for channel in ("", *self.channels))
 
 
@@ -88,6 +89,8 @@ def overridden(own: Parts, changes: Parts) -> Parts:
             dropped = {key for group in groups if not group & set(table) for key in group}
         if "times" in table:
             dropped.add("frequency")  # a table of currents may hold its own earlier pulses
+        if "path" in table:
+            dropped |= {"height", "rotation"}
         if table.get("coincident") is True:
             dropped = {"offset", "height"}
         merged[part] = {**{key: kept[key] for key in kept if key not in dropped}, **table}
@@ -179,7 +182,12 @@ def _checked(table: object, known: Sequence[str] | None, name: str) -> Keys:
 
 def _parts(table: Mapping[str, object], prefix: str) -> Parts:
     given = [part for part in _PARTS if part in table]
-    return {part: _checked(table[part], _PARTS[part], f"[{prefix}{part}]") for part in given}
+    parts = {part: _checked(table[part], _PARTS[part], f"[{prefix}{part}]") for part in given}
+    if "wire" in parts:
+        if "loop" in parts or "path" not in parts["wire"]:
+            raise InputError(f"[{prefix}wire] needs a path, and takes the place of [{prefix}loop]")
+        parts["loop"] = parts.pop("wire")
+    return parts
 
 
 def _text(name: str, value: object) -> str:
@@ -233,6 +241,9 @@ def write_system(soundings: Soundings, path: Path) -> None:
     if soundings.assumptions:
         table["assumptions"] = list(soundings.assumptions)
     systems = {name: system_to_dict(system) for name, system in soundings.systems.items()}
+    for parts in systems.values():
+        if "path" in parts["loop"]:
+            parts["wire"] = parts.pop("loop")
     for part, keys in next(iter(systems.values())).items():
         if all(parts.get(part) == keys for parts in systems.values()):
             table[part] = keys

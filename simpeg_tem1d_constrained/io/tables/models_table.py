@@ -6,11 +6,14 @@ import numpy as np
 
 from ..._utils import limits
 from ..._utils.types import Floats, Indices, Mask, PathLike, Texts
+from ...kernel.plan import MAGNETISM, POLARIZATION
+from ...parameters import OPTIONAL_PARAMETERS
 from ..file_contents import first_rows, group_rows
 from ..text_file import FileError, located, open_document
 from .columns import NamedTable
 
 _OPTIONAL = ("station", "line", "x", "y", "elevation", "layer", "top", "bottom", "thickness")
+_MATERIALS = {p.name: p for p in OPTIONAL_PARAMETERS if p.per == "layer"}
 
 
 class Models(NamedTuple):
@@ -20,6 +23,7 @@ class Models(NamedTuple):
     line: Texts
     resistivity: Floats  # (n_stations, n_layers), Ω·m
     thickness: Floats  # (n_stations, n_layers - 1), m
+    optional: dict[str, Floats]  # shaped like the resistivity, by the keywords of `forward`
 
 
 def read_models(path: PathLike) -> Models:
@@ -29,7 +33,9 @@ def read_models(path: PathLike) -> Models:
     """
     document = open_document(path)
     with located(document):
-        table = NamedTable.find(document, ["resistivity"], _OPTIONAL)
+        table = NamedTable.find(
+            document, ["resistivity"], (*_OPTIONAL, *_MATERIALS, "eta", "phase")
+        )
         resistivity = table.floats("resistivity", required=True)
         table.check(resistivity <= 0, table.column("resistivity"), "it must be above zero")
         station, line = table.labels("station", held=True), table.labels("line", held=True)
@@ -42,12 +48,35 @@ def read_models(path: PathLike) -> Models:
         layer[order] = np.arange(order.size) - np.repeat(np.cumsum(counts) - counts, counts)
         last = layer == counts[model] - 1
         thickness = _thicknesses(table, order, layer, last)
-    resistivities = np.repeat(resistivity[order][last[order], None], counts.max(), axis=1)
-    resistivities[model, layer] = resistivity
+        materials = _materials(table)
+
+    def by_layer(column: Floats) -> Floats:
+        values = np.repeat(column[order][last[order], None], counts.max(), axis=1)
+        values[model, layer] = column
+        return values
+
     thicknesses = np.ones((counts.size, counts.max() - 1))
     thicknesses[model[~last], layer[~last]] = thickness[~last]
     first = first_rows(model)
-    return Models(station[first], line[first], resistivities, thicknesses)
+    optional = {keyword: by_layer(column) for keyword, column in materials.items()}
+    return Models(station[first], line[first], by_layer(resistivity), thicknesses, optional)
+
+
+def _materials(table: NamedTable) -> dict[str, Floats]:
+    """The columns of polarization and magnetism; an empty cell takes SimPEG's default."""
+    found: dict[str, Floats] = {}
+    for role, parameter in (_MATERIALS | {"eta": _MATERIALS["chargeability"]}).items():
+        if role in table:
+            if parameter.keyword in found:
+                raise FileError("give chargeability or eta, not both", table.header_line)
+            default = (POLARIZATION | MAGNETISM)[parameter.keyword]
+            values, (low, high) = np.nan_to_num(table.floats(role), nan=default), parameter.allowed
+            wrong = (values < low) | (values > high)
+            table.check(wrong, table.column(role), f"it must lie {parameter.allowed_text}")
+            found[parameter.keyword] = values
+    if "phase" in table and "eta" not in found:
+        raise FileError("a phase alone is not read; give the chargeability", table.header_line)
+    return found
 
 
 def _thicknesses(table: NamedTable, order: Indices, layer: Indices, last: Mask) -> Floats:
