@@ -153,6 +153,58 @@ def aarhusinv(segment=1, transform=3, values=VALUES):
     return "\n".join(lines) + "\n"
 
 
+def temcompany(currents=(2.0, 2.0)):
+    """A record for each of `currents`, on the gates of `gex` with no shift."""
+    gates = range(1, TIMES.size + 1)
+    names = [f"{kind}{n:03}_Ch{c}" for c in (1, 2) for kind in ("dbdt", "stdF") for n in gates]
+    lines = ["/sTEM_stb2xyz.exe by TEMcompany,  version: 1.2.1", "/Unit dB/dt: [V/(A*m4)]"]
+    place = "Project Line Station Latitude Longitude Elevation TxCur_Ch1 TxCur_Ch2"
+    lines.append(f"/{place} {' '.join(names)} UserNotes")
+    cells = " ".join(f"{cell:.7e}" for cell in 2 * [*VALUES / AREA, *[0.04] * TIMES.size])
+    for n, current in enumerate(currents, 1):
+        place = f"'a field' 3 {n} {50 + n / 1e3} 9.0 77.5 {current} {current}"
+        lines.append(f"{place} {cells} {'wet ground' * (n == 1)!r}")
+    return "\n".join(lines) + "\n"
+
+
+def stm(times=TIMES, scaling=1.0):
+    """Two turns of 100 m² at 3 A, modelled as a circle of the area `AREA`."""
+    windows = "\n".join(f"{0.9 * time:.6e} {1.1 * time:.6e}" for time in times)
+    return f"""System Begin
+    Type = Time Domain
+    Transmitter Begin
+        NumberOfTurns = 2
+        PeakCurrent = 3
+        LoopArea = 100
+        BaseFrequency = 125
+        WaveFormCurrent Begin
+            -2e-3 0
+            -1.9e-3 1
+            0 1
+            3e-6 0
+            2e-3 0
+        WaveFormCurrent End
+    Transmitter End
+    Receiver Begin
+        NumberOfWindows = {len(times)}
+        // open and close
+        WindowTimes Begin
+{windows}
+        WindowTimes End
+        LowPassFilter Begin
+            CutOffFrequency = 3e6 4.5e6
+            Order = 1 2
+        LowPassFilter End
+    Receiver End
+    ForwardModelling Begin
+        ModellingLoopRadius = {(AREA / np.pi) ** 0.5!r}
+        OutputType = dB/dt
+        ZOutputScaling = {scaling}
+    ForwardModelling End
+System End
+"""
+
+
 # For each format: its text, and that of the system file that it needs.
 FORMATS = {
     "table": (table(), SYSTEM),
@@ -162,6 +214,8 @@ FORMATS = {
     "workbench": (workbench(), gex()),
     "workbench averaged": (workbench_averaged(), gex()),
     "aarhusinv": (aarhusinv(), None),
+    "temcompany": (temcompany(), gex(0.0)),
+    "table with a .stm": (table(), stm()),
 }
 
 

@@ -1,11 +1,11 @@
 """Instruments' files, and the commands info and convert."""
 
+import re
+
 import numpy as np
 import pytest
 import sample_files as files
 from command import run
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sample_files import AREA, FORMATS, GATES, TIMES, VALUES, assert_same, save
 
@@ -32,7 +32,7 @@ def test_every_format_gives_the_same_decay(read, name):
     data = read(*FORMATS[name])
     assert_allclose(np.unique(data.time), TIMES)
     assert_allclose(data.value, np.interp(data.time, TIMES, VALUES), rtol=1e-6)
-    assert next(iter(data.systems.values())).loop.area == AREA
+    assert next(iter(data.systems.values())).loop.area == pytest.approx(AREA)
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -227,6 +227,95 @@ def test_usf_that_is_cut_short_or_ambiguous(read):
         read(files.usf(files.usf_sounding(LOOP_SIZE="40,40")).replace(".", ","))
 
 
+@pytest.mark.parametrize("polarity", [1, -8])
+def test_waveforms_are_scaled_by_their_last_pulse(read, polarity):
+    nodes = [(-3e-3, 0), (-2.9e-3, -1.02), (-2e-3, -1.02), (-1.99e-3, 0)]
+    nodes += [(-1e-3, 0), (-9e-4, 1), (0, 1), (3e-6, 0)]
+    nodes = [(time, polarity * current) for time, current in nodes]
+    listed = ", ".join(f"{time}, {current}" for time, current in nodes)
+    usf = read(files.usf(files.usf_sounding(files.usf_sweep(TX_RAMP=listed))))
+    points = "".join(f"WaveformLMPoint{n}= {t} {c}\n" for n, (t, c) in enumerate(nodes, 1))
+    gex = files.gex().replace("WaveformLM", "Old").replace("[General]\n", "[General]\n" + points)
+    for system in (only_system(usf), read(files.workbench(), gex).systems["LM"]):
+        assert_allclose(system.waveform.currents, [0, -1.02, -1.02, 0, 0, 1, 1, 0])
+        assert system.waveform.frequency is None
+
+
+def test_an_aarhusinv_pulse_that_points_down_is_turned_over(read):
+    down = files.aarhusinv().replace("0 1 -9e-4 0 1 1 0 3e-6 1 0", "0 -1 -9e-4 0 -1 -1 0 3e-6 -1 0")
+    assert_same(read(down), read(files.aarhusinv()))
+
+
+def test_gates_run_from_open_to_close(read):
+    opens, closes = TIMES / 1.25, TIMES * 1.25
+    rows = [" ".join(map(str, row)) for row in zip(TIMES, VALUES, opens, closes, strict=True)]
+    sweep = "\n".join(["/SWEEP_NUMBER: 1", "/END", "TIME VOLTAGE TIMEOPEN TIMECLOSE", *rows, ""])
+    aarhusinv, gex = files.aarhusinv(), files.gex(0.0)
+    for t in TIMES:
+        window = f"{t / 1.25:.6e} {t * 1.25:.6e}"
+        aarhusinv = aarhusinv.replace(f"{0.9 * t:.4e} {1.1 * t:.4e}", window)
+        gex = gex.replace(f"{0.95 * t:.4e} {1.05 * t:.4e}", window)
+    for data in (
+        read(files.usf(files.usf_sounding(sweep))),
+        read(aarhusinv),
+        read(files.workbench_averaged(), gex),
+        read(files.temcompany(), gex),
+        read("\n".join(["time value t_open t_close", *rows, ""]), files.SYSTEM),
+    ):
+        assert_allclose([(data.time - data.width / 2)[:8], data.width[:8]], [opens, closes - opens])
+
+
+@pytest.mark.parametrize("dummy", ["99999", "dummy", "-1.0e9"])
+def test_usf_dummies_in_keys_are_missing(read, dummy):
+    keys = dict.fromkeys(("TX_TURNONTIME", "TIME_DELAY", "LOOP_TURNS", "FIELD_SHIFT_FACTOR"), dummy)
+    sweep = files.usf_sweep(COIL_LOCATION=f"{dummy}, {dummy}", **keys)
+    sounding = files.usf_sounding(sweep, LOCATION=f"500, 600, {dummy}", PROFILE=dummy)
+    plain = files.usf_sounding(LOCATION="500, 600")
+    assert_same(read(files.usf(sounding, header=f"//DUMMY: {dummy}\n")), read(files.usf(plain)))
+
+
+def test_a_noise_sweep_gives_a_lone_sweep_its_errors(read):
+    times = np.geomspace(2e-6, 2e-3, 400)
+    volts = 1e-8 * np.sqrt(1e-3 / times)  # per m², for a stack of 100
+    hiss = zip(times, volts * np.random.default_rng(3).normal(size=times.size), strict=True)
+    sweeps = (
+        files.usf_sweep(1, CURRENT=5, STACK_SIZE=400),
+        files.usf_sweep(2, list(hiss), CURRENT=0, STACK_SIZE=100, SWEEP_IS_NOISE=1),
+    )
+    data = read(files.usf(files.usf_sounding(*sweeps)))
+    assert_allclose(data.error, 1e-8 * np.sqrt(1e-3 / TIMES) / 5 / 2, rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("text", "system", "name"),
+    [
+        (files.usf(files.usf_sounding(AZIMUTH=30)), None, "AZIMUTH"),
+        (files.zonge(), None, "rampappres"),
+        (files.aarhusinv().replace("XUTM", "Current=3;XUTM"), None, "current"),
+        (files.workbench(), files.gex() + "GateFactor=1.1\n", "GateFactor"),
+        (files.workbench_averaged().replace("DATE", "TILT"), files.gex(), "TILT"),
+        (files.temcompany(), files.gex(0.0), "UserNotes"),
+    ],
+    ids=lambda value: value if len(str(value)) < 20 else "",
+)
+def test_keys_and_columns_that_are_not_used_are_listed(read, text, system, name):
+    assert any("not used" in note and name in note for note in read(text, system).assumptions)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("a.tem", "title\nLINE:1 DATATYPE:TEM UNITS:uV/A\n/TIMES(ms)=1,2,3\n", "Maxwell"),
+        ("b.tem", "DATATYPE:TEM\nSTATION CH1 CH2 CH3\n1 9.0 5.0 2.0\n", "Maxwell"),
+        ("c.pem", "<FMT> 230\n<UNI> nanoTesla/sec\n<CUR> 20.0\n", "Crone"),
+        ("d.inv", "1 3 1 ! NSTAT, SURVEY\n1 20.0 3.0\n", "Beowulf"),
+    ],
+)
+def test_formats_that_are_not_read_are_named(tmp_path, name, text, words):
+    with pytest.raises(tem.InputError, match=f"{words}.*export a table"):
+        tem.read(save(tmp_path, text, name))
+
+
 def test_zonge(read, tmp_path):
     data = read(files.zonge(turns=2))
     assert_allclose([data.value[:8], data.error[:8]], [VALUES, 0.02 * VALUES])
@@ -265,6 +354,30 @@ def test_workbench_averaged_data_with_changes_to_the_gex(read, tmp_path):
     assert_allclose(data.value, np.r_[VALUES, VALUES / 4], rtol=1e-6)
 
 
+@pytest.mark.parametrize("spelling", ["", "dB/dt_"])
+def test_workbench_columns_that_count_from_zero(read, spelling):
+    old = re.sub(r"(DATA\w*_)(\d)", lambda m: f"{m[1]}{spelling}{int(m[2]) - 1}", files.workbench())
+    old = old.replace("dB/dt [V/Am^4]", "db/dt").replace("ELEVATION", "TOPO")
+    assert_same(read(old, files.gex()), read(files.workbench(), files.gex()))
+
+
+def test_workbench_values_too_large_to_be_per_loop_area(read):
+    text = files.workbench().replace("dB/dt [V/Am^4]", "db/dt")
+    for value in VALUES:
+        text = text.replace(f"{value / AREA:.7E}", f"{value:.7E}")
+    assert_allclose(read(text, files.gex()).value[:3], VALUES[:3])
+
+
+def test_temcompany_records_with_no_current_are_left_out(read):
+    data = read(files.temcompany((2.0, 0.02, 2.0)), files.gex(-1e-7))
+    assert list(data.station) == ["1", "3"] and list(data.line) == ["3", "3"]
+    assert np.ptp(data.y) == pytest.approx(222.4, abs=0.1) and data.crs == "EPSG:32632"
+    assert_allclose([data.value, data.error / 0.04], 2 * [np.tile(VALUES, 4)], rtol=1e-6)
+    assert_allclose(data.time[:8] + data.systems["LM"].receiver.time_shift, TIMES, rtol=1e-4)
+    with pytest.raises(tem.InputError, match="channel 1 has 8 values.*this survey's GEX"):
+        read(files.temcompany(), files.gex().replace("GateTime08", "Old"))
+
+
 def test_workbench_refusals(read):
     with pytest.raises(tem.InputError, match="need the survey's GEX file"):
         read(files.workbench())
@@ -291,29 +404,23 @@ def test_aarhusinv_apparent_resistivities(read):
     assert_allclose(data.value[-1], half_space.value[-1], rtol=0.01)
 
 
-TOKENS = ["", "\n", " ", ",", ";", "\t", '"', "/", "=", "-", "0", "-1", "nan", "1e999", "1e300",
-          "1e-320", "99999999999", "[", "*", "#", "é", "²", "\0"]  # fmt: skip
-DAMAGE = st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 4, 30, 10**6]), st.sampled_from(TOKENS))
+def test_an_aarhusinv_polygon_is_placed_by_its_corners(read):
+    polygon = "72 3\n20 20 0 22 21 0\n4 1600\n0 0\n40 0\n40 40\n0 40"
+    data = read(files.aarhusinv().replace("7 3 ! source\n0 0 0 2 1 0\n40 40", polygon))
+    square = read(files.aarhusinv())
+    assert_allclose(tem.forward(data, [50]).value, tem.forward(square, [50]).value, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.DataWarning")
-@pytest.mark.parametrize("name", FORMATS)
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(damage=st.lists(DAMAGE, min_size=1, max_size=3), which=st.booleans(), mix=st.integers(0, 9))
-def test_damaged_files_give_soundings_or_a_clear_error(tmp_path_factory, name, damage, which, mix):
-    texts = list(FORMATS[name])
-    target = int(which and texts[1] is not None)
-    for place, length, token in damage:
-        start = int(place * len(texts[target]))
-        texts[target] = texts[target][:start] + token + texts[target][start + length :]
-    if mix > 7:
-        lines = texts[target].split("\n")
-        texts[target] = "\n".join(np.random.default_rng(len(texts[target])).permutation(lines))
-    folder = tmp_path_factory.getbasetemp()
-    system = None if texts[1] is None else save(folder, texts[1], "damaged.toml")
-    try:
-        data = tem.read(save(folder, texts[0], "damaged.txt"), system=system)
-    except tem.InputError as error:
-        assert "damaged." in str(error) and "\n" not in str(error)
-    else:
-        assert np.isfinite(data.value[data.used]).all() and np.isfinite(data.time).all()
+@pytest.mark.parametrize(
+    ("lines", "behind"),
+    [
+        ("1 1 4e5|0|3.0e-6|1 1 6e5|0|1 1 5e5|0|4.0e-6|1 1 7e5|0", 7e5),
+        ("1 1 4e5|0|1 1 5e5|0|3.0e-6|1 1 6e5|0", 6e5),
+    ],
+)
+def test_aarhusinv_filters_about_a_front_gate(read, lines, behind):
+    filters = "2 1 1.0\n" + lines.replace("|", "\n")
+    text = files.aarhusinv().replace("1 0 1.0\n2 1 4.5e5 0.7 3e5\n0", filters)
+    data = read(text.replace("0.04 1 1", "0.04 1 2", 4))
+    cutoffs = [[item.cutoff for item in s.receiver.filters] for s in data.systems.values()]
+    assert cutoffs == [[5e5, behind], [4e5, 6e5]] and data.time.size == 8

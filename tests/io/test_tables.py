@@ -157,6 +157,65 @@ def test_files_of_format_version_1_open(tmp_path):
     assert list(data.reason) == ["", "noise"] and data.systems["LM"].waveform.frequency == 30
 
 
+def test_a_sheet_per_station_with_cells_that_show_percent(tmp_path):
+    book = openpyxl.Workbook()
+    for name, header, error, style in (
+        ("A", "Error (%)", 0.07, "0%"),
+        ("B", "error", 0.07, "0.0%"),
+        ("C", "Error (%)", 7, '0"%"'),
+        ("Old", "error", 0.5, "0%"),
+    ):
+        sheet = book.create_sheet(name)
+        for row in [["time", "value", header], *([*gate, error] for gate in GATES)]:
+            sheet.append(row)
+            sheet.cell(sheet.max_row, 3).number_format = style
+    book["Old"].sheet_state = "hidden"
+    book.save(tmp_path / "data.xlsx")
+    data = tem.read(tmp_path / "data.xlsx", system=LOOP)
+    assert list(data.station) == ["A", "B", "C"]
+    assert_allclose(data.error, 0.07 * data.value)
+    assert any("hidden sheets are passed over: Old" in text for text in data.assumptions)
+
+
+def test_a_row_counter_is_no_station_and_a_blank_line_stays_blank(read, tmp_path):
+    counted = joined([["ID", *ROWS[0][1:]], *([n, *row[1:]] for n, row in enumerate(ROWS[1:]))])
+    assert read(counted).x.tolist() == [0, 25.5]
+    tem.write_data(read(table()).replace(line=["North", ""]), tmp_path / "out")
+    assert list(tem.read(tmp_path / "out").line) == ["North", ""]
+
+
+@pytest.mark.parametrize("name", ["current", "Tx Current (A)", "I (A)", "Turns", "Rx area (m2)"])
+def test_a_scale_that_is_not_applied_is_named(read, recwarn, name):
+    text = joined([[*ROWS[0], name], *([*row, 8] for row in ROWS[1:])])
+    with pytest.warns(tem.DataWarning, match="is not applied"):
+        assert read(text).value[0] == VALUES[0]
+    assert name in read(text.replace("value", "value (V/Am2)")).assumptions[0] and not recwarn
+
+
+@pytest.mark.parametrize(
+    "header", ["x (1000 m)", "x (deg)", "time (min)", "value (V/Am2 x 1e-9)", "value (ppm)"]
+)
+def test_a_remark_that_changes_the_numbers_is_not_passed_over(read, header):
+    with pytest.raises(tem.InputError, match="unknown unit"):
+        read(table().replace(header.split()[0], header, 1))
+
+
+@pytest.mark.parametrize(
+    ("header", "error", "system"),
+    [
+        ("rho_a,error (%)", 2, {}),
+        ("Apparent resistivity (Ω·m),error", 1, {}),
+        ("value (ohm-m),error (ohm-m)", 1, {}),
+        ("Rs,error", 1, {"columns": {"apparent_resistivity": "Rs"}}),
+    ],
+)
+def test_late_time_resistivities_become_voltages(read, header, error, system):
+    times = np.geomspace(2e-3, 2e-2, 5)
+    data = read(f"time (ms),{header}\n" + joined([1e3 * t, 50, error] for t in times), **system)
+    assert_allclose(data.value, tem.forward(data, [50]).value, rtol=5e-3)
+    assert_allclose(data.error, 0.03 * data.value)
+
+
 def test_wide_tables(read):
     values = [["A", *VALUES], ["B", *2 * VALUES]]
     expected = np.r_[VALUES, 2 * VALUES]

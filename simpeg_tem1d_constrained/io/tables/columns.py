@@ -17,8 +17,8 @@ from .cells import Header, Table, find_header
 # Other names for a column, as `_key` spells them, best first.
 _ALIASES = {
     "station": "stationname stationid stationno sounding soundingname soundingid name site stn sta "
-    "point id 测点 点号 测点号 "
-    "stationnumber soundingno soundingnumber siteid sitename pointid pointname",
+    "stationnumber soundingno soundingnumber siteid sitename point pointid pointname id "
+    "测点 点号 测点号",
     "line": "lineno linename lineid linenumber profile 测线 线号 测线号",
     "time": "times gatetime t 时间",
     "value": "values dbdt dbzdt voltage 感应电动势",
