@@ -13,6 +13,7 @@ from ..survey.soundings import OUTSIDE_TIME_RANGE, Soundings
 from ..survey.system import System
 from ..survey.waveform import last_peak
 from ..survey.wire import Wire
+from .channel_overlap import disagreements
 from .culling import NOISE, SIGN
 from .decays import Decays, decays_of
 
@@ -57,7 +58,7 @@ def value_findings(soundings: Soundings) -> Iterator[Finding]:
     judged[~judged] = pd.Index(soundings.reason[~judged]).isin([SIGN, NOISE, OUTSIDE_TIME_RANGE])
     decays = decays_of(soundings, judged & measured & (soundings.value != 0))
     if len(decays := decays[~decays.on_time]):
-        for check in (_sizes, _errors, _signs, _single_gates):
+        for check in (_sizes, _errors, _signs, _single_gates, _overlaps):
             for finding in check(soundings, decays):
                 if finding.kind in ("errors", "sign") and finding.stations is not None:
                     explained |= finding.stations
@@ -129,9 +130,9 @@ def _sizes(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
         return
     rate, station = _rates(soundings, decays), soundings.sounding[decays.gate]
     by_station = pd.Series(_late_time(soundings, decays)).groupby(station)
-    least, median = (
+    least, median, most = (
         column.reindex(range(len(soundings))).to_numpy()
-        for column in (by_station.min(), by_station.median())
+        for column in (by_station.min(), by_station.median(), by_station.max())
     )
     advice = "check the units of time and value, and the loop's size."
     # The late-time formula overestimates at early times, so only its least value can be too high.
@@ -147,7 +148,10 @@ def _sizes(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
         (_count(soundings, decays.gate[strong]) > 0.4 * _count(soundings, decays.gate)) & ~low,
     )
     weak = (rate * np.sqrt(decays.delay / 1e-3) < _WEAKEST) & (10 * decays.error < decays.value)
-    resistive = (median > _RESISTIVE) & (least > _RESISTIVE / 2)
+    # Ground that is resistive throughout has a flat curve, where a scaled one keeps its shape.
+    resistive = (median > _RESISTIVE * np.where(most > 1.5 * least, 1, 3.5)) & (
+        least > _RESISTIVE / 2
+    )
     faint = resistive & (_count(soundings, decays.gate[weak]) > 1) & ~high
     if 2 * faint.sum() > len(soundings):  # a few such stations are more likely resistive ground
         yield Finding(
@@ -198,8 +202,11 @@ def _signs(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     flipped = np.where(decays.positive, inside, outside) & (decays.length > 2)
     reversed_ = _count(soundings, decays.gate[flipped]) > 0
     turns = decays.positive & ~flipped & (decays.place > decays.first(~negative))
-    lasting = decays.run(negative, 6) | (decays.run(negative, 3) & (decays.error > 0))
-    lasting &= soundings.reason[decays.gate] != NOISE
+    reason = soundings.reason[decays.gate]
+    # Noise of unknown size is negative for several gates now and then, but never smooth.
+    smooth = decays.run(negative, 3) & (np.abs(slope - decays.shifted(slope, 1)) * span < 0.4)
+    lasting = decays.run(smooth, 4) | decays.run(negative & (reason == SIGN), 3)
+    lasting |= decays.run(negative & (decays.error > 0) & (reason != NOISE), 3)
     polarized = _count(soundings, decays.gate[turns & lasting]) > 0
     if 2 * polarized.sum() >= len(soundings):  # the others turned before their first gate
         polarized, reversed_ = polarized | reversed_, np.zeros_like(reversed_)
@@ -238,3 +245,15 @@ def _single_gates(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
         (_count(soundings, decays.gate) > 6)
         & (_count(soundings, decays.gate[decays.length > 1]) == 0),
     )
+
+
+def _overlaps(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
+    for one, other, ratio, until in disagreements(soundings, decays[soundings.used[decays.gate]]):
+        wrong = ~np.isnan(ratio)
+        yield Finding(
+            "channels",
+            f"At {{stations}}, channel {one!r} is {np.median(ratio[wrong]):.2g} times channel "
+            f"{other!r} where they overlap, up to {until:.2g} s, and no earth fits both. Check "
+            "their currents, turns and gains, or start the time range later.",
+            wrong,
+        )

@@ -94,3 +94,36 @@ def test_what_read_has_said_is_marked(tmp_path):
     tem.write_data(data, tmp_path)
     assert [concern.reported for concern in concerns(data)] == [False]
     assert [concern.reported for concern in concerns(tem.read(tmp_path))] == [True]
+
+
+@pytest.mark.parametrize("offset", [0, 40])
+def test_two_moments_that_disagree(offset):
+    pulses = {"low": (3e-6, 500), "high": (4e-5, 25)}
+    systems = {
+        name: tem.System(
+            loop={"size": 50},
+            receiver={"offset": (offset, 0)},
+            waveform={"ramp": ramp, "time_zero": "ramp-start", "frequency": frequency},
+        )
+        for name, (ramp, frequency) in pulses.items()
+    }
+    time, channel = np.r_[TIMES[:13], TIMES[5:]], ["low"] * 13 + ["high"] * 15
+    survey = tem.Soundings(systems, time, channel=channel, x=np.arange(100.0))
+    random = np.random.default_rng(2)
+    earth = 10 ** random.uniform(-0.5, 3, (100, 4)), 10 ** random.uniform(0.3, 1.8, (100, 3))
+    assert kinds(tem.forward(survey, *earth)) == {}
+    data = tem.forward(survey[:3], [80, 15, 200], [25, 30])
+    (concern,) = concerns(
+        scaled(data, np.where((data.channel == "high") & (data.sounding == 1), 4, 1))
+    )
+    assert concern.text.startswith("At 2, channel 'low' is 0.2")
+
+
+def test_resistive_ground_and_noisy_tails_are_no_slips():
+    survey = tem.Soundings(
+        tem.System(loop={"size": 40}), np.geomspace(1e-5, 1e-2, 30), x=np.arange(300.0)
+    )
+    assert kinds(tem.forward(survey, [4000])) == {}
+    data = tem.forward(survey, [100])
+    noise = np.random.default_rng(0).normal(0, data.value[16], data.value.size)
+    assert kinds(data.replace(value=data.value + noise)) == {}
