@@ -1,6 +1,7 @@
 """Decays whose size, sign, errors or length show a slip rather than an earth."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -176,6 +177,8 @@ def _errors(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
 def _signs(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     systems, own = _by_gate(soundings, decays)
     turned_off = np.array([_turns_off(system) for system in systems])[own]
+    # On the right of a grounded wire's current, a normal decay is negative.
+    decays = replace(decays, value=decays.value * np.sign(late_time_areas(soundings, decays.gate)))
     vertical = soundings.component[decays.gate] == "z"
     decays = decays[
         turned_off & vertical & decays.settled & (np.abs(decays.value) > 2 * decays.error)

@@ -35,6 +35,7 @@ def scaled(data, factor):
         {"receiver": {"quantity": "b", "offset": (60, 0)}},
         {"receiver": {"height": 30}, "loop": {"radius": 10, "height": 30}},
         {"loop": {"size": (600, 40)}},
+        {"loop": {"path": [(-200, 60), (400, 60)]}},
     ],
     ids=str,
 )

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._utils.types import Floats, Indices, Texts
 from ...errors import InputError
 from ...processing.implausible_values import largest_field
-from ...survey.system import Loop
+from ...survey.system import Loop, system_from_dict
 from .. import units
 from ..file_contents import (
     Assumption,
@@ -166,7 +166,8 @@ def _unit_name(export: _Export, notes: list[Assumption]) -> str:
 
 def _settle_unit(gates: Entries, stations: Entries, parts: Parts, notes: list[Assumption]) -> None:
     """Values of no stated unit are per m⁴, unless no earth could then give them."""
-    area = Loop(**parts["loop"]).area if "loop" in parts else 1.0
+    loop = system_from_dict(parts).loop
+    area = loop.area if isinstance(loop, Loop) else 1.0
     heights = sum(stations.get(name, np.zeros(1)) for name in ("loop_height", "receiver_height"))
     ceiling = largest_field((area / np.pi) ** 0.5, np.median(np.nan_to_num(heights)))
     if np.median(np.abs(gates["value"] * area * gates["time"])) > ceiling:
