@@ -183,9 +183,11 @@ def _signs(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     decays = decays[
         turned_off & vertical & decays.settled & (np.abs(decays.value) > 2 * decays.error)
     ]
-    if not (decays.value < 0).any():
+    # A normal decay is negative on the right of a grounded wire.
+    negative = decays.value * late_time_areas(soundings, decays.gate) < 0
+    if not negative.any():
         return
-    size, negative = np.abs(decays.value), decays.value < 0
+    size = np.abs(decays.value)
     early = decays.place < (decays.length + 1) // 2
 
     def share(among: Mask) -> Floats:

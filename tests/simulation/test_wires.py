@@ -80,6 +80,14 @@ def test_apparent_resistivity_finds_a_half_space_on_either_side():
     np.testing.assert_allclose(exact, 200, rtol=0.01)
 
 
+def test_a_path_given_backwards_is_noticed():
+    data = tem.forward(planned(x=[0, 30], y=[150, -80]), 200)
+    with pytest.warns(tem.DataWarning, match="wrong sign"):
+        tem.image(
+            planned(BENT[::-1], x=data.x, y=data.y, value=data.value.reshape(2, -1)), "late-time"
+        )
+
+
 def test_a_drone_line_goes_from_files_to_the_true_section(tmp_path):
     depth, y = np.linspace(60, 90, 8), np.r_[-400:-150:60, 200:350:60]
     line = planned(5 * BENT, np.geomspace(5e-5, 2e-2, 22), {"height": 30}, x=50, y=y)
