@@ -47,6 +47,7 @@ from .survey.system import Loop as Loop
 from .survey.system import Receiver as Receiver
 from .survey.system import System as System
 from .survey.waveform import Waveform as Waveform
+from .survey.wire import Wire as Wire
 from .transforms.wavefield_simulation import DiscrepancyPrinciple as DiscrepancyPrinciple
 from .transforms.wavefield_simulation import WavefieldSimulation as WavefieldSimulation
 
