@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from .options import Out, Overwrite, Quiet, ReadOptions, printable, reads_data
 
 if TYPE_CHECKING:
@@ -35,13 +36,14 @@ def forward(
 
     from .._utils.progress import progress
     from ..io.tables.data_table import DATA_FILE, write_data
+    from ..io.tables.edits_table import edited_by
     from ..io.tables.models_table import read_models
     from ..simulation.forward import forward as simulate
     from ..survey.soundings import OUTSIDE_TIME_RANGE
 
     if reading.keep or reading.min_snr is not None:
         raise InputError("forward models every gate, so it has no culling to adjust")
-    earths, soundings = read_models(models), reading.read(like, cull=False)
+    earths, soundings = read_models(models), reading.read(like, cull=False, edits=None)
     outside = soundings.reason == OUTSIDE_TIME_RANGE
     soundings = soundings.replace(reason=np.where(outside, OUTSIDE_TIME_RANGE, ""), assumptions=())
     rows = _rows(earths, soundings, models)
@@ -58,6 +60,10 @@ def forward(
     if reading.error_floor:
         floored = modelled.replace(error_floor=reading.error_floor)
         modelled = floored.replace(error=floored.standard_deviation)
+    if reading.edits is not None:
+        modelled, idle = edited_by(reading.edits, modelled)
+        for text in idle:
+            warnings.warn(text, DataWarning, stacklevel=1)
     write_data(modelled, out, overwrite=overwrite, _inputs=[models, *reading.files(like)])
     if not quiet:
         count = f"{len(modelled):,} stations, {modelled.time.size:,} gates"

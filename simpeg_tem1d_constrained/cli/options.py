@@ -53,6 +53,10 @@ _MinSnr = Annotated[
     float | None,
     _reading(metavar="R", help="Signal-to-noise ratio at which a decay ends.  [default: 1.5]"),
 ]
+_Edits = Annotated[
+    Path | None,
+    _reading(metavar="FILE", help="Table of gates to drop, keep or give larger errors."),
+]
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,7 @@ class ReadOptions:
     cull: _Cull = True
     keep: _Keep = None
     min_snr: _MinSnr = None
+    edits: _Edits = None
 
     def read(self, paths: Sequence[Path], **changes: Any) -> Soundings:
         """Read `paths` with these options, or with `changes` in their place."""
@@ -77,7 +82,7 @@ class ReadOptions:
         """Every file that `read` may open, which no output may replace."""
         from ..io.detection import input_files
 
-        return input_files(paths, [*(self.system or ()), self.coordinates])
+        return input_files(paths, [*(self.system or ()), self.coordinates, self.edits])
 
 
 def gathers(argument: str, kind: type) -> Callable[[Command], Command]:

@@ -75,10 +75,10 @@ def _listed(folder: Path) -> list[Path]:
 
 
 def read_sources(
-    paths: list[Path], user: SystemFile, coordinates: Path | None, notes: list[Assumption]
+    paths: list[Path], user: SystemFile, others: Iterable[Path | None], notes: list[Assumption]
 ) -> list[Reading]:
-    """Read every file once. In a folder, files that hold no soundings are passed over."""
-    seen = {coordinates.resolve()} if coordinates else set()
+    """Read every file once. In a folder, `others` and files with no soundings are passed over."""
+    seen = {path.resolve() for path in others if path}
     readings: list[Reading] = []
     for path in paths:
         in_folder = path.is_dir()

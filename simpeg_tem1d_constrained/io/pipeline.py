@@ -22,6 +22,7 @@ from .file_contents import Assumption, Entries, Reading
 from .merge import Merged, distinct_names, merge
 from .projecting import to_metres
 from .systems.system_file import SystemFile, load_system
+from .tables.edits_table import edited_by
 from .text_file import located
 
 
@@ -35,6 +36,7 @@ def read(
     cull: bool = True,
     keep: Sequence[str] = (),
     min_snr: float | None = None,
+    edits: PathLike | None = None,
 ) -> Soundings:
     """Read TEM soundings from instrument files or tables.
 
@@ -63,6 +65,9 @@ def read(
         ``"noise"`` or ``"sign"``.
     min_snr : float, default 1.5
         A decay ends where it stays below this many times the file's own errors.
+    edits : path, optional
+        An ``edits.csv``, as ``tem1d review`` writes it: gates to drop, to keep or to give larger
+        errors. It overrules the culling, but not `time_range`.
 
     Returns
     -------
@@ -80,8 +85,9 @@ def read(
     paths = as_paths(paths)
     user = load_system(system)
     places = None if coordinates is None else as_paths([coordinates])[0]
+    edits = None if edits is None else as_paths([edits])[0]
     notes = [Assumption(text) for text in user.assumptions]
-    readings = read_sources(paths, user, places, notes)
+    readings = read_sources(paths, user, [places, edits], notes)
     merged = merge(readings, notes)
     notes += _unsettled(readings, user)
     with warnings.catch_warnings():
@@ -101,6 +107,10 @@ def read(
         for item in systems.values():
             layout(soundings, item)  # refuses a loop that is impossibly far away
         soundings = culling.cull(soundings, rules, min_snr, reviewed=reviewed)
+    if edits is not None:
+        soundings, idle = edited_by(edits, soundings)
+        notes += [Assumption(text, warn=True) for text in idle]
+    with located(some(paths, 2)):
         if time_range is not None:
             soundings = soundings.within(time_range)
         notes += [

@@ -43,8 +43,9 @@ _ALIASES = {
     "apparent_resistivity": "rhoa rhoapp apprho appres appresistivity apparentres ρa 视电阻率 "
     "latetimeresistivity latetimeapparentresistivity resistivity rho res",
     "resistivity": "rho",
+    "note": "notes comment comments remark remarks reason why",
 }
-TEXT = ("station", "line", "channel", "component", "reason", "parameter")
+TEXT = ("station", "line", "channel", "component", "reason", "parameter", "action", "note")
 _UNIT_APART = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _UNIT_JOINED = re.compile(
     r"(.+?)[\s_/,]+(?:in[\s_])?"
