@@ -141,8 +141,7 @@ class Plan:
         polarization = magnetism = None
         if POLARIZATION.keys() & wanted or ("eta" in more and np.any(more["eta"])):
             polarization = _table(POLARIZATION, more, shape)
-        magnetic = any(np.any(more[key] != MAGNETISM[key]) for key in more.keys() & {"mu", "dchi"})
-        if magnetic or MAGNETISM.keys() & wanted:
+        if MAGNETISM.keys() & wanted or _is_magnetic(more):
             magnetism = _table(MAGNETISM, more, shape)
         parts = [(0, only)]
         if polarization is not None:
@@ -183,6 +182,12 @@ class Plan:
             if primary.size:
                 values[batch.slot] += primary
         return values, jacobian
+
+
+def _is_magnetic(given: dict[str, Floats]) -> bool:
+    # Scripts spell mu_0 as 4e-7 pi, which differs from today's value by 1e-10.
+    permeable = "mu" in given and np.any(np.abs(given["mu"] / mu_0 - 1) > 1e-9)
+    return bool(permeable or ("dchi" in given and np.any(given["dchi"] > 1e-14)))
 
 
 def _held(name: str, values: Floats | float, out: Floats) -> Floats:

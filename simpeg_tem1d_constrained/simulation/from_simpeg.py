@@ -10,12 +10,12 @@ from simpeg.electromagnetics.time_domain import Survey, receivers, sources
 
 from .._utils import limits
 from .._utils.types import Floats, Indices
-from ..errors import DataWarning, InputError, UnsupportedError
+from ..errors import AccuracyWarning, DataWarning, InputError, UnsupportedError
 from ..kernel.plan import Curves, Plan
 from ..kernel.space_weights import Source
 from ..kernel.time_weights import Pulse
 from ..survey.system import signed_area
-from ..survey.waveform import Waveform
+from .stock_waveforms import stock_pulse
 
 # Whether each receiver measures a rate of change, and its factor on B.
 _RECEIVERS = {
@@ -24,14 +24,10 @@ _RECEIVERS = {
     receivers.PointMagneticFieldTimeDerivative: (True, 1 / mu_0),
     receivers.PointMagneticField: (False, 1 / mu_0),
 }
-_CURVED = (
-    sources.VTEMWaveform,
-    sources.ExponentialWaveform,
-    sources.QuarterSineRampOnWaveform,
-    sources.HalfSineWaveform,
-)
-_CHORDS = 400  # straight pieces for each stretch of a curved waveform
 _ROUNDING = 1e-6  # m
+_GENTLE = 0.2  # a wire's relief over its span, up to which it can be taken as level
+#: The attribute in which `to_simpeg` leaves a receiver's z, its source's z and both heights.
+HEIGHTS = "tem1d_heights"
 
 
 class _Receiver(NamedTuple):
@@ -43,26 +39,34 @@ class _Receiver(NamedTuple):
     axis: Floats
     scale: float
     times: Floats
+    heights: tuple[float, float]  # of source and receiver in m, from `to_simpeg`; else NaN
 
 
 def plan_stock_survey(
-    survey: Survey, topo: Floats | None, sounding_index: Indices | None, density: float
+    survey: Survey,
+    topo: Floats | None,
+    sounding_index: Indices | None,
+    density: float,
+    as_stock: bool = False,
 ) -> tuple[Plan, Floats]:
-    """The forward operator of `survey`, and the (x, y) of each sounding in m."""
+    """The forward operator of `survey`, and the (x, y) of each sounding in m.
+
+    With `as_stock`, no wire is closed, and one that is not level lies at its mean height.
+    """
     if not isinstance(survey, Survey):
         raise InputError(
             f"survey must be a time_domain.Survey or Soundings, not {type(survey).__name__}"
         )
-    listed = _read(survey)
+    listed = _read(survey, as_stock)
     if not listed:
         raise InputError("the survey has no receivers")
     # From here on, arrays have one entry per receiver location, or one per datum.
     sizes = np.array([len(item.positions) for item in listed])
     owner = np.repeat(np.arange(len(listed)), sizes)
     positions = np.vstack([item.positions for item in listed])
-    origins, axes, scales = (
+    origins, axes, scales, known = (
         np.array([getattr(item, name) for item in listed])[owner]
-        for name in ("origin", "axis", "scale")
+        for name in ("origin", "axis", "scale", "heights")
     )
     times = np.concatenate([item.times for item in listed])
     if not all(np.isfinite(part).all() for part in (positions, origins, times)):
@@ -76,11 +80,10 @@ def plan_stock_survey(
 
     sounding = _soundings(positions, sounding_index)
     first = np.unique(sounding, return_index=True)[1]
-    ground = _ground(topo, first.size)[sounding]
-    for name, points in (("source", origins), ("receiver", positions)):
-        if np.any(points[:, 2] < ground - _ROUNDING):
-            raise InputError(f"a {name} lies below the ground; set topo to the ground's elevation")
-    heights = np.maximum(origins[:, 2] + positions[:, 2] - 2 * ground, 0)
+    heights = np.c_[origins[:, 2], positions[:, 2]] - _ground(topo, first.size)[sounding, None]
+    if topo is None:
+        heights = np.where(np.isnan(known), heights, known)
+    _check_heights(heights)
 
     numbers: dict[tuple[Source, Pulse], int] = defaultdict(lambda: len(numbers))
     group = np.array([numbers[item.kind] for item in listed])[owner]
@@ -90,8 +93,8 @@ def plan_stock_survey(
             sounding=sounding[curves],
             place=positions[curves, :2] - origins[curves, :2],
             axis=axes[curves],
-            height=heights[curves],
-            rise=positions[curves, 2] - origins[curves, 2],
+            height=np.maximum(heights[curves].sum(axis=1), 0),
+            rise=heights[curves, 1] - heights[curves, 0],
             scale=scales[curves],
             curve=np.searchsorted(curves, location[slots]),
             centre=times[slots],
@@ -105,17 +108,44 @@ def plan_stock_survey(
     return Plan(groups, density), positions[first, :2]
 
 
+def known_heights(source: sources.BaseTDEMSrc, receiver: receivers.BaseRx) -> tuple[float, float]:
+    """Their heights in m, if `to_simpeg` made them and they have not moved; or else NaN."""
+    left = getattr(receiver, HEIGHTS, None)
+    if not left or np.any(receiver.locations[:, 2] != left[0]):
+        return np.nan, np.nan
+    return left[2:] if np.all(source.location[..., 2] == left[1]) else (np.nan, np.nan)
+
+
+def check_above_ground(survey: Survey, topo: Floats | None) -> None:
+    """Refuse a source or a receiver below one flat ground, without building a plan."""
+    ground = _ground(topo, 1)[0]
+    for source in survey.source_list:
+        level = np.min(source.location[..., 2])
+        for rx in source.receiver_list:
+            if topo is not None or np.isnan(known_heights(source, rx)[0]):
+                lowest = rx.locations[:, -1].min() + level * rx.use_source_receiver_offset
+                _check_heights(np.array([[level, lowest]]) - ground)
+
+
+def _check_heights(heights: Floats) -> None:
+    for name, own in zip(("source", "receiver"), heights.T, strict=True):
+        if np.any(own < -_ROUNDING):
+            raise InputError(f"a {name} lies below the ground; set topo to the ground's elevation")
+
+
 def _members(labels: Indices) -> list[Indices]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-def _read(survey: Survey) -> list[_Receiver]:
+def _read(survey: Survey, as_stock: bool) -> list[_Receiver]:
     listed = []
     pulses: dict[int, Pulse] = {}
+    gates = (rx.times for source in survey.source_list for rx in source.receiver_list)
+    last_gate = max((np.fmax.reduce(times, initial=0.0) for times in gates), default=0.0)
     for source in survey.source_list:
-        shape, origin, strength = _source(source)
+        shape, origin, strength = _source(source, as_stock)
         if id(source.waveform) not in pulses:
-            pulses[id(source.waveform)] = _pulse(source.waveform)
+            pulses[id(source.waveform)] = stock_pulse(source.waveform, last_gate)
         for receiver in source.receiver_list:
             kinds = [kind for kind in type(receiver).__mro__ if kind in _RECEIVERS]
             if not kinds:
@@ -135,12 +165,13 @@ def _read(survey: Survey) -> list[_Receiver]:
                     receiver.orientation,
                     strength * factor,
                     receiver.times,
+                    known_heights(source, receiver),
                 )
             )
     return listed
 
 
-def _source(source: sources.BaseTDEMSrc) -> tuple[Source, Floats, float]:
+def _source(source: sources.BaseTDEMSrc, as_stock: bool) -> tuple[Source, Floats, float]:
     """The shape, its origin in m, and the current or moment."""
     name = type(source).__name__
     if isinstance(source, sources.RawVec_Grounded) or not isinstance(
@@ -152,7 +183,7 @@ def _source(source: sources.BaseTDEMSrc) -> tuple[Source, Floats, float]:
     if abs(source.mu / mu_0 - 1) > 1e-6:
         raise UnsupportedError(f"{name} with a mu other than that of free space is not supported")
     if isinstance(source, sources.LineCurrent):
-        return *_polygon(source.location), source.current
+        return *_polygon(source.location, as_stock), source.current
     if not isinstance(source, sources.CircularLoop):
         return Source(moment=tuple(source.orientation)), source.location, source.moment
     if np.abs(source.orientation[:2]).max() > 1e-9:
@@ -161,10 +192,17 @@ def _source(source: sources.BaseTDEMSrc) -> tuple[Source, Floats, float]:
     return Source(radius=source.radius), source.location, strength
 
 
-def _polygon(path: Floats) -> tuple[Source, Floats]:
+def _polygon(path: Floats, as_stock: bool) -> tuple[Source, Floats]:
     limits.check_count("loop vertices", len(path), limits.MAX_VERTICES)
-    if np.ptp(path[:, 2]) > _ROUNDING:
-        raise UnsupportedError("a LineCurrent that is not horizontal is not supported")
+    if (relief := np.ptp(path[:, 2])) > _ROUNDING:
+        if not as_stock or relief > _GENTLE * np.ptp(path[:, :2], axis=0).max():
+            raise UnsupportedError("a LineCurrent that is not horizontal is not supported")
+        warnings.warn(
+            "a LineCurrent is not horizontal; as in SimPEG, it is laid level at its mean height",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+        path = np.c_[path[:, :2], np.full(len(path), path[:, 2].mean())]
     corners = (path[:, :2] - path[0, :2]).round(6)
     corners = corners[np.r_[True, np.diff(corners, axis=0).any(axis=1)]]
     grounded = bool(corners[-1].any())
@@ -172,7 +210,7 @@ def _polygon(path: Floats) -> tuple[Source, Floats]:
         corners = corners[:-1]
         if len(corners) < 3:
             raise InputError("a closed LineCurrent needs three or more corners")
-    elif _lacks_last_side(corners):
+    elif not as_stock and _lacks_last_side(corners):
         grounded = False
         warnings.warn(
             "a LineCurrent does not end where it starts; the gap is no longer than a side, so it "
@@ -188,31 +226,6 @@ def _polygon(path: Floats) -> tuple[Source, Floats]:
 def _lacks_last_side(corners: Floats) -> bool:
     longest = np.hypot(*np.diff(corners, axis=0).T).max()
     return bool(signed_area(corners)) and np.hypot(*corners[-1]) <= longest + 10 * _ROUNDING
-
-
-def _pulse(waveform: sources.BaseWaveform) -> Pulse:
-    # A subclass that draws its own curve would otherwise be taken for its parent.
-    stock = type(waveform).eval.__module__ == sources.__name__
-    if stock and isinstance(waveform, sources.StepOffWaveform):
-        return Pulse((waveform.off_time,) * 2, (1.0, 0.0))
-    if not (stock and hasattr(waveform, "time_nodes")):
-        raise UnsupportedError(
-            f"{type(waveform).__name__} is not supported; give its times and currents as a "
-            "PiecewiseLinearWaveform"
-        )
-    if isinstance(waveform, sources.PiecewiseLinearWaveform):
-        times, currents = waveform.times, waveform.currents
-    elif isinstance(waveform, sources.RampOffWaveform):
-        times, currents = waveform.time_nodes, [1.0, 0.0]
-    elif isinstance(waveform, _CURVED):
-        nodes = waveform.time_nodes
-        places = np.linspace(0, nodes.size - 1, _CHORDS * (nodes.size - 1) + 1)
-        times = np.interp(places, np.arange(nodes.size), nodes)
-        currents = [waveform.eval(time) for time in times]
-    else:
-        times, currents = np.r_[waveform.ramp_on, waveform.ramp_off], [0.0, 1.0, 1.0, 0.0]
-    checked = Waveform(times=times, currents=currents)
-    return Pulse(checked.times, checked.currents)
 
 
 def _soundings(positions: Floats, given: Indices | None) -> Indices:

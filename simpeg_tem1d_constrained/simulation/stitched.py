@@ -26,7 +26,7 @@ from .from_simpeg import plan_stock_survey
 from .layer_tables import check_viscous_times, layer_tables, optional_table
 
 # Options of the stock class that mean nothing here, and their stock defaults.
-_NEEDLESS = {
+_STOCK_OPTIONS = {
     "hankel_filter": "key_101_2009",
     "time_filter": "key_81_2009",
     "n_points_per_path": 3,
@@ -42,7 +42,8 @@ _PROPERTIES = {
 class Simulation1DStitched(BaseSimulation):
     """The TEM response of a separate layered earth under each sounding.
 
-    It stands in for SimPEG's ``Simulation1DLayered``, for any number of soundings.
+    It extends SimPEG's ``Simulation1DLayered`` to any number of soundings. For one earth and a
+    dense Jacobian, see our `Simulation1DLayered`.
 
     Parameters
     ----------
@@ -69,7 +70,7 @@ class Simulation1DStitched(BaseSimulation):
         Maps from the inversion model to those properties.
     topo : (3,) or (n_soundings, 3) array_like, optional
         For a stock survey, a point on the flat ground, or one for each sounding; only z
-        counts. By default the ground lies at z = 0.
+        counts. By default the ground lies at z = 0, or where `Soundings.to_simpeg` had it.
     sounding_index : array_like of int, optional
         For a stock survey, the sounding of each receiver location, counted from zero in
         the survey's order. By default each distinct horizontal position is one sounding, in
@@ -130,7 +131,7 @@ class Simulation1DStitched(BaseSimulation):
         if sum(item is not None for item in (sigma, sigmaMap, rho, rhoMap)) > 1:
             raise InputError("give only one of sigma, sigmaMap, rho and rhoMap")
         model = kwargs.pop("model", None)
-        needless = {name: kwargs.pop(name, default) for name, default in _NEEDLESS.items()}
+        needless = {name: kwargs.pop(name, default) for name, default in _STOCK_OPTIONS.items()}
         super().__init__(survey=survey, **kwargs)
         for name, (value, mapping) in {
             "sigma": (sigma, sigmaMap),
@@ -168,16 +169,19 @@ class Simulation1DStitched(BaseSimulation):
             value = checks.number("kernel_density", value, 1, 4)
         if name in ("survey", "topo", "sounding_index", "kernel_density"):
             self._built: Engine | None = None
-        if name in _NEEDLESS and value != _NEEDLESS[name]:
-            self._take_needless(name)
+        if name in _STOCK_OPTIONS:
+            value = self._take_option(name, value)
         if name in ("survey", "sounding_index") or name in _PROPERTIES:
             self._chain_at: tuple[Floats, sparse.csr_matrix] | None = None
         super().__setattr__(name, value)
 
-    def _take_needless(self, name: str) -> None:
+    def _take_option(self, name: str, value: object) -> object:
+        if value == _STOCK_OPTIONS[name]:
+            return value
         raise UnsupportedError(
             f"{name} is not supported: there are no digital filters or wire points, and the "
-            "Jacobian always follows the model; kernel_density sets the accuracy"
+            "Jacobian always follows the model; kernel_density sets the accuracy. "
+            "Simulation1DLayered accepts it"
         )
 
     @property
@@ -246,7 +250,7 @@ class Simulation1DStitched(BaseSimulation):
         diagonal = weights.diagonal()
         if weights.count_nonzero() == np.count_nonzero(diagonal) and chain.getnnz(0).max() <= 1:
             return chain.power(2).T @ engine.transpose_times(diagonal**2, squared=True)
-        return np.asarray((weights @ self.getJ(m)).power(2).sum(axis=0)).ravel()
+        return np.asarray((weights @ engine.matrix(chain)).power(2).sum(axis=0)).ravel()
 
     def linearize(self, m: ArrayLike | None) -> Linearization:
         """Compute the data and the Jacobian at `m` in one sweep, for an optimizer.

@@ -18,6 +18,7 @@ from ..survey.soundings import Soundings
 from ..survey.system import System
 from ..survey.waveform import Waveform
 from ..survey.wire import Wire
+from .from_simpeg import HEIGHTS
 from .from_soundings import plan_soundings
 
 _JUMP = 1e-9  # s; SimPEG drops a jump in the current, so it becomes a ramp this short
@@ -150,6 +151,10 @@ def _sources(soundings: Soundings, channel: str) -> Iterator[_SourceAndGates]:
         x, y, rotation, height = loops[stations[0]]
         level = ground[np.unique(stations)]
         centre = np.array([x, y, level[0] + np.mean(level - level[0]) + height])
+        for index, receiver in zip(stations, receivers, strict=True):
+            # A stock survey has no ground, and these stations would otherwise seem to be flown.
+            heights = places[index, 2], centre[2], height, where.receiver_height[index]
+            setattr(receiver, HEIGHTS, tuple(map(float, heights)))
         yield _stock_source(system, centre, rotation, receivers, waveform), np.concatenate(own)
 
 

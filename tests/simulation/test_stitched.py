@@ -241,6 +241,10 @@ def test_missing_gates_are_left_out_but_predicted():
     assert np.isfinite(tem.forward(soundings, 100).value).all()
 
 
+def hum(time):
+    return np.cos(1e5 * time)
+
+
 class OwnWaveform(sources.RampOffWaveform):
     def eval(self, time):
         return 0.5
@@ -249,7 +253,7 @@ class OwnWaveform(sources.RampOffWaveform):
 @pytest.mark.parametrize(
     ("build", "named"),
     [
-        (lambda: ours(circle(waveform=sources.RawWaveform(0.0, np.cos))), "PiecewiseLinear"),
+        (lambda: ours(circle(waveform=sources.RawWaveform(0.0, hum))), "PiecewiseLinear"),
         (lambda: ours(circle(waveform=OwnWaveform(0.0, 1e-6))), "OwnWaveform"),
         (lambda: ours(circle(orientation="x")), "tilted"),
         (lambda: ours(circle(mu=2e-6)), "mu"),

@@ -80,6 +80,7 @@ def test_apparent_resistivity_finds_a_half_space_on_either_side():
     np.testing.assert_allclose(exact, 200, rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:2 of 2 stations")
 def test_a_path_given_backwards_is_noticed():
     data = tem.forward(planned(x=[0, 30], y=[150, -80]), 200)
     with pytest.warns(tem.DataWarning, match="wrong sign"):
