@@ -183,11 +183,9 @@ def _signs(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     decays = decays[
         turned_off & vertical & decays.settled & (np.abs(decays.value) > 2 * decays.error)
     ]
-    # A normal decay is negative on the right of a grounded wire.
-    negative = decays.value * late_time_areas(soundings, decays.gate) < 0
-    if not negative.any():
+    if not (decays.value < 0).any():
         return
-    size = np.abs(decays.value)
+    size, negative = np.abs(decays.value), decays.value < 0
     early = decays.place < (decays.length + 1) // 2
 
     def share(among: Mask) -> Floats:

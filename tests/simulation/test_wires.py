@@ -80,13 +80,12 @@ def test_apparent_resistivity_finds_a_half_space_on_either_side():
     np.testing.assert_allclose(exact, 200, rtol=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:2 of 2 stations")
 def test_a_path_given_backwards_is_noticed():
     data = tem.forward(planned(x=[0, 30], y=[150, -80]), 200)
-    with pytest.warns(tem.DataWarning, match="wrong sign"):
-        tem.image(
-            planned(BENT[::-1], x=data.x, y=data.y, value=data.value.reshape(2, -1)), "late-time"
-        )
+    backwards = planned(BENT[::-1], x=data.x, y=data.y, value=data.value.reshape(2, -1))
+    with pytest.warns(tem.DataWarning) as caught:
+        tem.image(backwards, "late-time")
+    assert "every station have the wrong sign" in str(caught[0].message)
 
 
 def test_a_drone_line_goes_from_files_to_the_true_section(tmp_path):
