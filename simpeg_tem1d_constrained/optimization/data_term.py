@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     residual: Floats  # weighted by the errors
     misfit: Floats  # per block, as minimised
     squares: Floats  # per block, as compared with the target
+    fields: dict[int, object]  # of each misfit's simulation, by the misfit's id
 
 
 class DataTerm:
@@ -79,11 +80,12 @@ class DataTerm:
 
     def fit(self, model: Floats, with_jacobian: bool = False) -> Fit:
         """Simulate `model`; the Jacobian costs little more, if it is likely to be needed."""
-        parts = []
+        parts, fields = [], {}
         for multiplier, misfit in leaves(self._dmisfit):
             simulation = misfit.simulation
             eager = with_jacobian and self._by_sounding
-            predicted = simulation.linearize(model).data if eager else simulation.dpred(model)
+            own = simulation.linearize(model).data if eager else _fields(simulation, model)
+            predicted, fields[id(misfit)] = simulation.dpred(model, f=own), own
             residual = misfit.W @ (predicted - misfit.data.dobs)
             losses = (
                 cauchy_losses(residual, misfit.threshold)
@@ -98,7 +100,11 @@ class DataTerm:
             raise UnsupportedError("the data hold NaN; leave missing gates out of the survey")
         total = np.bincount(self.block, losses, self.count).astype(float, copy=False)
         squares = trimmed_squares(residual, self.block, total) if self._robust else total
-        return Fit(predicted, residual, total, squares)
+        return Fit(predicted, residual, total, squares, fields)
+
+    def record(self, model: Floats, fit: Fit) -> None:
+        """Have SimPEG's sum note the value of each misfit, without simulating again."""
+        self._dmisfit(model, f=[fit.fields.get(id(part)) for part in self._dmisfit.objfcts])
 
     def derivatives(self, model: Floats, fit: Fit) -> tuple[Floats, Gram]:
         """The gradient and the Gauss-Newton Hessian."""
@@ -148,6 +154,11 @@ class _Assembled:
 def _loss_weights(misfit: L2DataMisfit, residual: Floats) -> Floats:
     robust = isinstance(misfit, RobustDataMisfit)
     return cauchy_weights(residual, misfit.threshold) if robust else np.ones(residual.size)
+
+
+def _fields(simulation: BaseSimulation, model: Floats) -> object:
+    """None for a simulation that has only a ``dpred``."""
+    return None if type(simulation).fields is BaseSimulation.fields else simulation.fields(model)
 
 
 def _jacobian(simulation: BaseSimulation, model: Floats) -> sparse.spmatrix | Floats:

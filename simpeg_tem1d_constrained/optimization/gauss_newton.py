@@ -11,6 +11,8 @@ from simpeg.optimization import Bounded, Minimize
 from .._utils import checks
 from .._utils.types import Floats
 from ..errors import InputError, UnsupportedError
+from ..regularization.layout import check_layout
+from .data_term import leaves
 from .split_problem import Linear, Move, Point, SplitProblem, StepLimit
 
 
@@ -39,6 +41,11 @@ class SparseGaussNewton(Bounded, Minimize):
         Print SimPEG's table of iterations.
     **kwargs
         Options of ``simpeg.optimization.Minimize``, such as ``maxIter``.
+
+    Attributes
+    ----------
+    cg_count : int
+        Conjugate-gradient iterations of the last step; zero if it was solved directly.
     """
 
     name = "Sparse Gauss-Newton"
@@ -65,6 +72,7 @@ class SparseGaussNewton(Bounded, Minimize):
         super().__init__(lower=lower, upper=upper, **kwargs)
         self.step_limit, self.priors, self.verbose = step_limit, priors, verbose
         self.cg_rtol = checks.positive("cg_rtol", cg_rtol, 1)
+        self.cg_count = 0
         self._problem: SplitProblem | None = None
         self._linear: Linear | None
 
@@ -80,6 +88,11 @@ class SparseGaussNewton(Bounded, Minimize):
                     f"each bound needs one value, or one for each of {size} parameters"
                 )
             self.parent.model = self.projection(self.parent.model)
+            check_layout(
+                [term for part in (self.parent.reg, self.priors) for _, term in leaves(part)],
+                [getattr(misfit, "simulation", None) for _, misfit in leaves(self.parent.dmisfit)],
+                self.parent.model,
+            )
             self._problem = SplitProblem(
                 self.parent,
                 self.parent.model,
@@ -105,6 +118,7 @@ class SparseGaussNewton(Bounded, Minimize):
         point = problem.evaluate(model, with_jacobian=True)
         value = self._publish(point)
         if not return_g:
+            self._record(point)
             return value
         self._linear = problem.linearise(point)
         return value, problem.gradient(self._linear, problem.beta), None
@@ -117,10 +131,23 @@ class SparseGaussNewton(Bounded, Minimize):
         parent.phi_m, parent.phi_m_last = float(point.roughness.sum()), parent.phi_m
         return float(point.objective(self.split_problem.beta).sum())
 
+    def _record(self, point: Point) -> None:
+        """Have SimPEG note each term's value, which its joint directives and tables read."""
+        parent = self.parent
+        if self.print_type == "ubc":  # only the inverse problem itself splits phi_m by axis
+            last = parent.phi_d_last, parent.phi_m_last
+            parent.evalFunction(point.model, return_g=False, return_H=False)
+            parent.phi_d_last, parent.phi_m_last = last
+        else:
+            self.split_problem.data.record(point.model, point.fit)
+            parent.reg(point.model)
+
     def findSearchDirection(self) -> Floats:
         """Return the Gauss-Newton step."""
         assert self._linear is not None
-        return self.split_problem.step(self._linear, self.split_problem.beta)
+        step = self.split_problem.step(self._linear, self.split_problem.beta)
+        self.cg_count = self.split_problem.cg_count
+        return step
 
     def modifySearchDirection(self, p: Floats) -> tuple[Floats, bool]:
         """Shorten the step of each group until its objective falls; otherwise it stays put."""
@@ -144,6 +171,7 @@ class SparseGaussNewton(Bounded, Minimize):
         held_back = (length == 1) & (allowed < wanted / 2)
         problem.last_move = Move(before, after, beta, length, held_back, *outcome)
         self._LS_ft, self._linear = self._publish(after), None
+        self._record(after)
         return model, True
 
     def _outcome(self, linear: Linear, after: Point, change: Floats) -> tuple[Floats, ...]:

@@ -88,6 +88,8 @@ class ModelTerm:
         joined = sparse.csr_matrix(parts, shape=(self._count,) * 2)
         joined.eliminate_zeros()
         joined.sum_duplicates()
+        if not self.separable:  # a cross-gradient has no Hessian yet at a uniform model
+            joined = joined + sparse.eye(self._count, k=1, dtype=bool, format="csr")
         return joined
 
 

@@ -105,6 +105,7 @@ class SplitProblem:
         self.damping = np.zeros(count)
         self.beta_factors = np.ones(self.n_groups)
         self.last_move: Move | None = None  # if the optimizer is ours
+        self.cg_count = 0  # of the last step
 
     @property
     def beta(self) -> Floats:
@@ -193,7 +194,9 @@ class SplitProblem:
         pinned = ((model <= lower) & (gradient >= 0)) | ((model >= upper) & (gradient <= 0))
         normal = self.normal(linear, beta, 2 * np.repeat(self.damping, self.size), pinned)
         free = self.spread(self.active) & ~pinned
-        return free * normal.solve(-gradient * free, self.rtol)
+        step = free * normal.solve(-gradient * free, self.rtol)
+        self.cg_count = normal.iterations
+        return step
 
     def moved(self, model: Floats, step: Floats) -> Floats:
         """`model` plus `step`, with each parameter held to the step limit and the bounds."""

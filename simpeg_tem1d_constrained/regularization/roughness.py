@@ -10,11 +10,12 @@ from .._utils import checks
 from .._utils.types import Floats, Indices, Mask
 from ..errors import InputError
 from ..parameters import THICKNESS, ModelLayout
-from .base import Rows, differences
+from .base import differences
+from .layout import SoundingRows
 from .neighbours import Neighbours, distance_weights
 
 
-class VerticalRoughness(Rows):
+class VerticalRoughness(SoundingRows):
     """The sum of squared differences between adjacent layers of each sounding.
 
     Parameters
@@ -34,10 +35,12 @@ class VerticalRoughness(Rows):
         shape = checks.whole("n_soundings", n_soundings, 1), checks.whole("n_layers", n_layers, 1)
         index = np.arange(shape[0] * shape[1]).reshape(shape)
         weights = checks.table("weight", weight, index[:, 1:].shape)
-        super().__init__(differences(index[:, 1:], index[:, :-1], index.size), weights, **kwargs)
+        super().__init__(
+            differences(index[:, 1:], index[:, :-1], index.size), weights, shape[1], **kwargs
+        )
 
 
-class LateralRoughness(Rows):
+class LateralRoughness(SoundingRows):
     """The sum of squared differences of each parameter between neighbouring soundings.
 
     With fixed layers it couples resistivities at equal depth. With `LayeredMaps` it couples
@@ -71,10 +74,10 @@ class LateralRoughness(Rows):
         first, second = size * neighbours.pairs.T[..., None] + np.arange(size)
         weights = _pair_weights(neighbours, weight, size, distance_power)
         operator = differences(first, second, size * neighbours.n_soundings)
-        super().__init__(operator, weights, **kwargs)
+        super().__init__(operator, weights, size, **kwargs)
 
 
-class ElevationRoughness(Rows):
+class ElevationRoughness(SoundingRows):
     """Lateral differences at equal elevation, for fixed layers under topography.
 
     Each layer of the lower station is compared with the mean of its neighbour's layers over
@@ -129,11 +132,11 @@ class ElevationRoughness(Rows):
             operator -= entries(share, higher, layer, share > 1e-12)
             layer, reached = np.minimum(layer + 1, size - 1), further
         super().__init__(
-            operator, _pair_weights(neighbours, weight, size, distance_power), **kwargs
+            operator, _pair_weights(neighbours, weight, size, distance_power), size, **kwargs
         )
 
 
-class DepthRoughness(Rows):
+class DepthRoughness(SoundingRows):
     """Differences of log interface depth between neighbours, for `LayeredMaps` models.
 
     The depth of interface j is the sum of the first j thicknesses, so the term is not linear.
@@ -174,7 +177,7 @@ class DepthRoughness(Rows):
         first, second = self._thicknesses.swapaxes(0, 1)
         pattern = differences(first, second, layout.size * neighbours.n_soundings)
         weights = _pair_weights(neighbours, weight, layers - 1, distance_power)
-        super().__init__(pattern, weights, **kwargs)
+        super().__init__(pattern, weights, layout.size, **kwargs)
         if self.reference_model_in_smooth:
             raise InputError("DepthRoughness cannot be taken about a reference model")
 
