@@ -40,6 +40,7 @@ from .regularization.roughness import VerticalRoughness as VerticalRoughness
 from .result.result import Result as Result
 from .result.result import load as load
 from .simulation.forward import forward as forward
+from .simulation.layered import Simulation1DLayered as Simulation1DLayered
 from .simulation.stitched import Simulation1DStitched as Simulation1DStitched
 from .survey.soundings import Soundings as Soundings
 from .survey.system import Filter as Filter
