@@ -1,3 +1,4 @@
+from .api.estimate_errors import estimate_errors as estimate_errors
 from .api.image import AllTimeImage as AllTimeImage
 from .api.image import LateTimeImage as LateTimeImage
 from .api.image import PseudoSeismicImage as PseudoSeismicImage
@@ -7,6 +8,7 @@ from .directives.cmd import CMDAdaptiveBeta as CMDAdaptiveBeta
 from .directives.cooling import CoolToTarget as CoolToTarget
 from .directives.damping import MarquardtDamping as MarquardtDamping
 from .directives.damping import StopWhenSettled as StopWhenSettled
+from .directives.data_errors import UpdateDataErrors as UpdateDataErrors
 from .directives.occam import OccamSearch as OccamSearch
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -187,6 +187,15 @@ class Earth(dict[Parameter, Floats]):
         """Depth of each layer's top, in m."""
         return np.pad(np.cumsum(self.thickness, axis=1), ((0, 0), (1, 0)))
 
+    def cut_at(self, depths: Floats) -> "Earth":
+        """The same earth with further interfaces at `depths` in m, one row per station."""
+        unsorted = np.hstack([self.top[:, 1:], depths])
+        order = np.argsort(unsorted, axis=1)
+        layer = np.pad(np.cumsum(order < self.thickness.shape[1], axis=1), ((0, 0), (1, 0)))
+        cut = {p: np.take_along_axis(t, layer, axis=1) for p, t in self.items() if p.per == "layer"}
+        thickness = np.diff(np.take_along_axis(unsorted, order, axis=1), axis=1, prepend=0)
+        return Earth({**self, **cut, THICKNESS: thickness})
+
     def at(self, stations: Indices | slice) -> "Earth":
         """The rows of some stations."""
         return Earth({parameter: table[stations] for parameter, table in self.items()})

@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .._utils.progress import progress
-from ..errors import AccuracyWarning, ConvergenceWarning, InputError
+from ..errors import AccuracyWarning, ConvergenceWarning, DataWarning, InputError, Notice
 from ..inversion.checkpoint import Checkpoint
 from ..inversion.known_values import known_values
 from ..inversion.options import Options
@@ -18,8 +18,14 @@ from ..inversion.stages import Stages
 from ..inversion.workflow import run_inversion
 from ..io.tables.priors_table import read_priors
 from ..parallel.workers import Workers
+from ..processing.plausibility import concerns
 from ..result.result import Result
 from ..survey.soundings import Soundings
+
+_BEGUN_AS_STATED = Notice(
+    "the checkpoint's run took the errors as stated, and goes on so; start afresh to estimate them"
+)
+_LEFT_TO_FLAGS = ("few gates", "no gates")  # the result says more of those
 
 
 def invert(soundings: Soundings, method: str | None = None, **options: Any) -> Result:
@@ -71,8 +77,15 @@ def invert(soundings: Soundings, method: str | None = None, **options: Any) -> R
         ``thickness`` or ``depth``), ``layer`` (from 1), ``value`` (Ω·m or m) and ``std_factor``
         (1 or absent fixes the value). For fixed layers, ``top`` and ``bottom`` in m may replace
         ``layer``. Add ``line`` where station names repeat.
+    errors : {"auto", "stated"}, default "auto"
+        ``auto`` estimates the errors from the survey and its residuals, as `estimate_errors` does,
+        and raises the stated ones where they are disproved. ``stated`` takes them as they are.
+    average : (float, float), optional
+        Average each gate along its line, over windows that widen from the first width, in m, at
+        the first gate to the second at the last. It is meant for dense towed data.
     target_rms : float, default 1
-        The misfit to reach. Layered models go on to their best fit, and are judged by it.
+        The misfit to reach; somewhat less where estimated errors allow for faults that gates
+        share. Layered models go on to their best fit, and are judged by it.
     robust : bool, default False
         Use `RobustDataMisfit`, so that outlying gates do not shape the model.
     max_iterations : int, default 50
@@ -113,10 +126,16 @@ def invert(soundings: Soundings, method: str | None = None, **options: Any) -> R
         soundings = soundings.within(settings.time_range)
     if settings.error_floor is not None:
         soundings = soundings.replace(error_floor=settings.error_floor)
+    doubts = _doubts(soundings)
+    for doubt in doubts:  # before the wait
+        warnings.warn(doubt, DataWarning, stacklevel=2)
     priors = settings.priors
     table = read_priors(priors) if isinstance(priors, str | os.PathLike) else priors
     known = [] if table is None else known_values(table, soundings)
     store = None if settings.checkpoint is None else Checkpoint(soundings, settings, known)
+    resumed = []
+    if store and store.settings.errors != settings.errors:
+        settings, resumed = store.settings, [_BEGUN_AS_STATED]
     workers = None if settings.client is None else Workers(settings.client)
     with (
         store or nullcontext(),
@@ -127,11 +146,23 @@ def invert(soundings: Soundings, method: str | None = None, **options: Any) -> R
         for category in (AccuracyWarning, ConvergenceWarning):  # only the final models are judged
             warnings.simplefilter("ignore", category)
         fields, notices = run_inversion(soundings, settings, known, Stages(report, store, workers))
-    result = Result(**fields)
+    notices += resumed
+    result = Result(**fields, warnings=(*map(str, notices), *doubts))
     result.history["rms"][-1] = result.rms  # with the stations that other starts improved
     for notice in notices:
         warnings.warn(str(notice), notice.category, stacklevel=2)
     return result
+
+
+def _doubts(soundings: Soundings) -> list[str]:
+    """What looks wrong and has not been said; data that cannot be fitted at all are refused."""
+    doubts = concerns(soundings)
+    try:
+        soundings.to_data()
+    except InputError as error:
+        causes = [doubt.text for doubt in doubts if doubt.kind in ("errors", "sign")]
+        raise InputError(". ".join([str(error), *causes])) from None
+    return [d.text for d in doubts if not d.reported and d.kind not in _LEFT_TO_FLAGS]
 
 
 _own = inspect.signature(invert)

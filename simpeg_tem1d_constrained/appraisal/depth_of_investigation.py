@@ -25,18 +25,14 @@ def depth_of_investigation(soundings: Soundings, earth: Earth) -> Floats:
     if not used.any():
         return np.zeros(count)
     plan = plan_soundings(soundings)
-    resistivity, interfaces = earth.resistivity, earth.top[:, 1:]
     latest = np.full(count, 1e-9)
     np.maximum.at(latest, plan.sounding, plan.lags)
-    probes = layered_diffusion_depth(latest, resistivity, earth.top)[:, None] * _PROBES
+    probes = layered_diffusion_depth(latest, earth.resistivity, earth.top)[:, None] * _PROBES
 
     # The probes become interfaces too, so that thick layers and the half-space are resolved.
-    unsorted = np.hstack([interfaces, probes])
-    order = np.argsort(unsorted, axis=1)
-    top = np.pad(np.take_along_axis(unsorted, order, axis=1), ((0, 0), (1, 0)))
-    layer = np.pad(np.cumsum(order < interfaces.shape[1], axis=1), ((0, 0), (1, 0)))
-    sigma = 1 / np.take_along_axis(resistivity, layer, axis=1)
-    rows = plan.evaluate(sigma, np.diff(top, axis=1), CONDUCTIVITY)[1] * sigma[plan.sounding]
+    earth = earth.cut_at(probes)
+    top, sigma = earth.top, 1 / earth.resistivity
+    rows = plan.evaluate(sigma, earth.thickness, CONDUCTIVITY)[1] * sigma[plan.sounding]
     below = np.abs(np.cumsum(rows[:, ::-1], axis=1)[:, ::-1])
     weights = 1 / soundings.standard_deviation[used], (plan.sounding, np.arange(len(rows)))
     sensitivity = sparse.csr_matrix(weights, (count, len(rows))) @ below

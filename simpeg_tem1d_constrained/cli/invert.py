@@ -91,6 +91,8 @@ def _advising(checkpoint: Path) -> Iterator[None]:
 
 def describe(result: Result, out: Path) -> None:
     """Print the fit, what was chosen and assumed, and where to look."""
+    from ..output.result_tables import error_notes
+
     settings, data = result.settings, result.soundings
     chosen = ", ".join(
         f"{name.replace('_', ' ')} {settings[name]:g}"
@@ -102,6 +104,7 @@ def describe(result: Result, out: Path) -> None:
         f"{data.used.sum():,} of {data.time.size:,} gates, RMS {result.rms:.2f} "
         f"after {result.iterations} iterations in {result.seconds:.1f} s",
         *([f"Chosen from the data: {chosen}"] if chosen else []),
+        *error_notes(result.noise),
         *(f"Assumed: {assumption}" for assumption in data.assumptions),
         f"Wrote {out}; open {out / 'report.html'}",
     ]

@@ -24,6 +24,14 @@ _OTHER_BETA_RULES = (
 )
 
 
+def checked_target(rms: Floats | float) -> Floats | float:
+    """One target RMS, or one for each sounding."""
+    if np.ndim(rms) == 0:
+        return checks.positive("target_rms", rms)
+    checks.positive("target_rms", float(np.min(rms)))
+    return checks.table("target_rms", rms, (np.size(rms),))
+
+
 class GroupDirective(directives.InversionDirective):
     """A directive that treats each independent group of soundings on its own.
 
@@ -77,9 +85,9 @@ class GroupDirective(directives.InversionDirective):
 class BetaRule(GroupDirective):
     """A directive that sets beta, and stops each group at its target misfit."""
 
-    def __init__(self, target_rms: float, **kwargs: Any) -> None:
+    def __init__(self, target_rms: Floats | float, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.target_rms = checks.positive("target_rms", target_rms)
+        self.target_rms = checked_target(target_rms)
 
     def validate(self, directiveList: DirectiveList = None) -> bool:
         """Refuse to share beta with another directive."""
@@ -93,19 +101,21 @@ class BetaRule(GroupDirective):
 
     def finish(self) -> None:
         """Warn if the run ends above the target."""
-        rms = np.sqrt(self._point().squares / np.maximum(self._problem.n_data, 1))
-        if np.any(missed := rms > ON_TARGET * self.target_rms):
+        squares = self._point().squares
+        rms = np.sqrt(squares / np.maximum(self._problem.n_data, 1))
+        if np.any(missed := squares > ON_TARGET**2 * self._target):
             where = f" in {missed.sum()} of {missed.size} groups of soundings" * (missed.size > 1)
             warnings.warn(
-                f"the target RMS of {self.target_rms:g} was not reached{where}; the RMS is up to "
-                f"{rms.max():.2f}. Allow more iterations, or add MarquardtDamping if steps fail",
+                f"the target RMS of {np.max(self.target_rms):g} was not reached{where}; the RMS is "
+                f"up to {rms.max():.2f}. Allow more iterations, or add MarquardtDamping if steps "
+                "fail",
                 ConvergenceWarning,
                 stacklevel=2,
             )
 
     @property
     def _target(self) -> Floats:
-        return self.target_rms**2 * np.maximum(self._problem.n_data, 1)
+        return self._problem.target(self.target_rms)
 
     def _balanced_beta(self, linear: Linear) -> Floats:
         """The beta at which the Hessians of misfit and regularization have equal traces."""

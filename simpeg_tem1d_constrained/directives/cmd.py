@@ -24,7 +24,7 @@ class CMDAdaptiveBeta(BetaRule):
 
     Parameters
     ----------
-    target_rms : float, default 1
+    target_rms : float or (n_soundings,) ndarray, default 1
         Root mean square of the error-weighted residuals to reach.
     rule : {"misfit-share", "printed"}, default "misfit-share"
         ``phi_d / (phi_d + phi_m)``, or the formula printed by Hou et al.,
@@ -36,7 +36,7 @@ class CMDAdaptiveBeta(BetaRule):
     def __init__(
         self,
         *,
-        target_rms: float = 1.0,
+        target_rms: Floats | float = 1.0,
         rule: str = "misfit-share",
         max_condition: float = 1e7,
         **kwargs: Any,

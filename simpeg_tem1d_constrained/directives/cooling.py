@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils import checks
+from .._utils.types import Floats
 from ..errors import InputError
 from .base import BetaRule
 
@@ -27,7 +28,7 @@ class CoolToTarget(BetaRule):
 
     Parameters
     ----------
-    target_rms : float, default 1
+    target_rms : float or (n_soundings,) ndarray, default 1
         Root mean square of the error-weighted residuals to reach.
     beta0 : float or array_like, optional
         First beta, for all groups or for each. By default the traces of the two Hessians
@@ -39,7 +40,7 @@ class CoolToTarget(BetaRule):
     def __init__(
         self,
         *,
-        target_rms: float = 1.0,
+        target_rms: Floats | float = 1.0,
         beta0: ArrayLike | None = None,
         cooling_factor: float = 3.0,
         **kwargs: Any,
@@ -100,3 +101,20 @@ class CoolToTarget(BetaRule):
             change=change,
             slope=slope,
         )
+
+
+class CoolNoFurther(CoolToTarget):
+    """As `CoolToTarget`, but a group settles at `least_beta` whatever its misfit."""
+
+    def __init__(self, least_beta: float, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._least = least_beta
+
+    def _set_beta(self, beta: Floats) -> None:
+        super()._set_beta(np.maximum(beta, self._least))
+
+    def endIter(self) -> None:
+        """Also stop the groups that have settled at the least beta."""
+        coldest = self._problem.beta < 1.01 * self._least
+        super().endIter()
+        self._finish_groups(coldest & (self._move.gain < _SETTLED) & ~self._held_back)

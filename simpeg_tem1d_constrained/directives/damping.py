@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._utils import checks
-from .base import GroupDirective
+from .._utils.types import Floats
+from .base import GroupDirective, checked_target
 
 _NEGLIGIBLE = 1e-3  # of a sounding's misfit
 
@@ -61,17 +62,17 @@ class StopWhenSettled(GroupDirective):
     ----------
     tolerance : float, default 0.001
         The share of the objective that counts as hardly.
-    target_rms : float, optional
+    target_rms : float or (n_soundings,) ndarray, optional
         Also stop a group once the root mean square of its weighted residuals is this low.
     """
 
     _needs_our_optimizer = True
 
     def __init__(
-        self, *, tolerance: float = 1e-3, target_rms: float | None = None, **kwargs: Any
+        self, *, tolerance: float = 1e-3, target_rms: Floats | float | None = None, **kwargs: Any
     ) -> None:
         super().__init__(**kwargs)
-        self.target_rms = None if target_rms is None else checks.positive("target_rms", target_rms)
+        self.target_rms = None if target_rms is None else checked_target(target_rms)
         self.tolerance = checks.positive("tolerance", tolerance, 1)
 
     def endIter(self) -> None:
@@ -79,5 +80,5 @@ class StopWhenSettled(GroupDirective):
         move = self._move
         done = self._idle(move.gain < self.tolerance) >= 2
         if self.target_rms is not None:
-            done |= move.after.squares <= self.target_rms**2 * self._problem.n_data
+            done |= move.after.squares <= self._problem.target(self.target_rms)
         self._finish_groups(done)

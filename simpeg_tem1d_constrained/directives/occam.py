@@ -30,11 +30,11 @@ class OccamSearch(BetaRule):
 
     Parameters
     ----------
-    target_rms : float, default 1
+    target_rms : float or (n_soundings,) ndarray, default 1
         Root mean square of the error-weighted residuals to reach.
     """
 
-    def __init__(self, *, target_rms: float = 1.0, **kwargs: Any) -> None:
+    def __init__(self, *, target_rms: Floats | float = 1.0, **kwargs: Any) -> None:
         super().__init__(target_rms, **kwargs)
 
     def initialize(self) -> None:

@@ -4,11 +4,9 @@ import attrs
 import numpy as np
 from simpeg.data import Data
 
-from .._utils.types import Floats, Indices
-from ..errors import InputError
+from .._utils.types import Floats, Indices, Mask
 from ..parallel.remote_engine import RemoteSurvey
 from ..parallel.workers import Workers
-from ..parameters import RESISTIVITY
 from ..regularization.neighbours import Neighbours, among
 from ..simulation.array_survey import as_data
 from ..survey.soundings import Soundings
@@ -29,9 +27,11 @@ class Batch:
     scales: Scales
     bounds: tuple[float, float]  # Ω·m
     data_weight: Floats  # factor on the weights of a station's data
+    expected_rms: Floats  # of the true earth, with these errors
     known: list[Known]
     start: Floats | None  # Ω·m, if the user gave one
     reference: Floats | None  # Ω·m
+    least_depth: float = 0.0  # m, which fixed layers of our choice must reach
     workers: Workers | None = None
 
     def __len__(self) -> int:
@@ -52,6 +52,17 @@ class Batch:
         """Whether any two stations are neighbours."""
         return len(self.neighbours.pairs) > 0
 
+    @property
+    def trusted(self) -> Mask:
+        """Whether the user has vouched for any gate of each station."""
+        data = self.soundings
+        return np.bincount(data.sounding[data.trusted], minlength=len(self)) > 0
+
+    @property
+    def target_rms(self) -> Floats:
+        """The misfit at which each station is to end."""
+        return self.settings.target_rms * self.expected_rms
+
     def subset(self, stations: Indices) -> "Batch":
         """Some of the stations, with the couplings among them."""
         workers = self.workers if stations.size > _FEW else None
@@ -61,10 +72,11 @@ class Batch:
         return attrs.evolve(
             self,
             workers=workers,
-            data=_data(self.soundings[stations], workers),
+            data=batch_data(self.soundings[stations], workers),
             neighbours=among(self.neighbours, stations),
             scales=Scales(*(part[stations] for part in self.scales)),
             data_weight=self.data_weight[stations],
+            expected_rms=self.expected_rms[stations],
             known=[
                 k._replace(station=number[k.station]) for k in self.known if k.station in number
             ],
@@ -73,52 +85,6 @@ class Batch:
         )
 
 
-def make_batch(
-    ordered: Soundings,
-    order: Indices,
-    neighbours: Neighbours,
-    scales: Scales,
-    settings: Settings,
-    known: list[Known],
-    workers: Workers | None,
-) -> Batch:
-    """The batch of a whole survey, whose stations have been put in this `order`."""
-    number = np.argsort(order)
-    return Batch(
-        data=_data(ordered, workers),
-        settings=settings,
-        neighbours=neighbours,
-        scales=scales,
-        start=_by_station("start", settings.start, order),
-        reference=_by_station("reference", settings.reference, order),
-        bounds=_bounds(settings, scales, known),
-        data_weight=np.ones(order.size),
-        known=[item._replace(station=int(number[item.station])) for item in known],
-        workers=workers,
-    )
-
-
-def _data(soundings: Soundings, workers: Workers | None) -> Data:
+def batch_data(soundings: Soundings, workers: Workers | None) -> Data:
+    """SimPEG's data, whose simulations run on `workers` if there are any."""
     return as_data(soundings, RemoteSurvey(soundings, workers) if workers else None)
-
-
-def _by_station(name: str, values: Floats | float | None, order: Indices) -> Floats | None:
-    if values is None:
-        return None
-    table = np.atleast_2d(values)
-    if len(table) not in (1, order.size):
-        raise InputError(f"{name} has {len(table)} rows, but there are {order.size} stations")
-    return np.broadcast_to(table, (order.size, table.shape[1]))[order]
-
-
-def _bounds(settings: Settings, scales: Scales, known: list[Known]) -> tuple[float, float]:
-    """The user's, or the usual ones widened by decades for the data and the other options."""
-    values = [item.value for item in known if item.parameter == RESISTIVITY.name]
-    if settings.bounds is not None:
-        if values and (min(values) < settings.bounds[0] or max(values) > settings.bounds[1]):
-            raise InputError("a prior's resistivity lies outside the bounds")
-        return settings.bounds
-    usual = np.quantile(scales.resistivity, [0.1, 0.9]) * [0.2, 5]
-    given = [np.ravel(table) for table in (settings.start, settings.reference) if table is not None]
-    wanted = np.log10(np.concatenate([RESISTIVITY.bounds, usual, values, *given]))
-    return 10.0 ** np.floor(wanted.min()), 10.0 ** np.ceil(wanted.max())

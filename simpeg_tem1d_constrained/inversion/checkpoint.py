@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .. import __version__
@@ -17,9 +18,10 @@ from ..errors import InputError
 from ..regularization.neighbours import Neighbours
 from ..survey.soundings import STATION_NUMBERS, STATION_TEXT, Soundings
 from .known_values import Known
+from .options import DEFAULTS
 from .settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The attributes of `Soundings` that a checkpoint depends on, by what a user would call them.
 _DATA = {
@@ -29,7 +31,10 @@ _DATA = {
     "errors": ("error",),
     "gates in use": ("reason",),
     "error floor": ("error_floor",),
+    "edits": ("provisional", "trusted"),
 }
+# How a run of format 1 behaved, in the options that have come since.
+_FORMAT_1: dict[str, Any] = {"errors": "stated"}
 
 
 class Checkpoint:
@@ -38,6 +43,11 @@ class Checkpoint:
     A run is a fixed sequence of stages, so a resumed one replays the finished stages from here.
     Use it as a context around the run: the file is then marked when the run has finished, and
     taken away if a new run turns out to have bad input.
+
+    Attributes
+    ----------
+    settings : Settings
+        Those to run with, which for an older checkpoint are those that it began with.
     """
 
     def __init__(self, soundings: Soundings, settings: Settings, known: list[Known]) -> None:
@@ -46,14 +56,8 @@ class Checkpoint:
         self._partial = path.with_name(f".{path.name}.partial")
         data = {label: [getattr(soundings, n) for n in names] for label, names in _DATA.items()}
         data["system"] = [repr(soundings.systems)]
-        options = {name: [value] for name, value in settings.shaping.items()}
-        options["priors"] = [repr(known)]
-        self._identity: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "release": __version__,
-            "data": {name: _digest(values) for name, values in data.items()},
-            "settings": {name: _digest(values) for name, values in options.items()},
-        }
+        self.settings, self._known = settings, known
+        self._data = {name: _digest(values) for name, values in data.items()}
         self._stages: dict[int, State] = {}
         self._resumed = settings.resume
         self._new_folders = [folder for folder in path.parents if not folder.exists()]
@@ -61,6 +65,16 @@ class Checkpoint:
             self._take_up()
         elif not settings.overwrite and path.exists() and not _finished(path):
             raise in_the_way(path)
+
+    @property
+    def _identity(self) -> dict[str, Any]:
+        options = self.settings.shaping | {"priors": repr(self._known)}
+        return {
+            "format_version": FORMAT_VERSION,
+            "release": __version__,
+            "data": self._data,
+            "settings": {name: _digest([value]) for name, value in options.items()},
+        }
 
     def __enter__(self) -> "Checkpoint":
         return self
@@ -78,20 +92,30 @@ class Checkpoint:
         if not self._path.exists():
             raise InputError(f"{self._path}: there is no checkpoint to resume from")
         identity, arrays = _read(self._path)
-        if identity.get("format_version") != FORMAT_VERSION or identity["release"] != __version__:
+        if identity["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{self._path}: the checkpoint was made by release {identity.get('release')}; "
-                f"this is {__version__}, whose steps may differ"
+                f"{self._path}: the checkpoint was made by release {identity.get('release')}, "
+                f"which is newer than this {__version__}; upgrade simpeg_tem1d_constrained"
             )
-        for kind in ("data", "settings"):
-            mine, theirs = self._identity[kind], identity[kind]
-            if changed := [name for name in mine if theirs.get(name) != mine[name]]:
+        if identity["format_version"] == 1:
+            self.settings = attrs.evolve(self.settings, **_FORMAT_1)
+        unset = {name: _digest([value]) for name, value in (DEFAULTS | _FORMAT_1).items()}
+        changed = {}
+        for kind, absent in (("data", self._data), ("settings", unset)):
+            theirs = absent | identity[kind]
+            changed[kind] = [n for n, digest in self._identity[kind].items() if theirs[n] != digest]
+        # Another release may have read the same values a little differently.
+        foreign = (identity["format_version"], identity["release"]) != (FORMAT_VERSION, __version__)
+        reread = foreign and changed["data"] and not {"values", "error floor"} & {*changed["data"]}
+        for kind, names in changed.items():
+            if names and not (reread and kind == "data"):
                 raise InputError(
-                    f"{self._path}: the checkpoint was made with other {kind}: {', '.join(changed)}"
+                    f"{self._path}: the checkpoint was made with other {kind}: {', '.join(names)}"
                 )
         for key, array in arrays.items():
             stage, name = key.split(" ", 1)
-            self._stages.setdefault(int(stage), {})[name] = array
+            if name == "model" or not reread:  # a model alone serves as its stage's start
+                self._stages.setdefault(int(stage), {})[name] = array
 
     def recall(self, stage: int) -> State:
         """What was saved of a stage; empty if it has not begun."""
@@ -137,7 +161,7 @@ def _read(path: Path) -> tuple[dict[str, Any], State]:
         if archive.zip.testzip() is None:
             arrays = dict(archive)
             identity = json.loads(str(arrays.pop("identity")))
-            if identity["format_version"] != FORMAT_VERSION or identity["arrays"] == len(arrays):
+            if identity["format_version"] > FORMAT_VERSION or identity["arrays"] == len(arrays):
                 return identity, arrays
     raise InputError(f"{path}: this is not a checkpoint, or it is damaged")
 

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.text import some
 from .._utils.types import Floats, Mask, Texts
 from ..directives.base import ON_TARGET
 from ..errors import AccuracyWarning, ConvergenceWarning, Notice
 from ..kernel.verified import earth_concerns
 from ..optimization.robust_misfit import OUTLIER
-from ..survey.positions import looks_like_degrees
+from ..processing.couplings import Coupling
+from ..processing.weighing import Weighing
 from ..survey.soundings import Soundings
 from .batch import Batch
-from .smooth import UNDERSTATED
+from .single_stations import UNDERSTATED
 from .stages import Outcome
 
 _POOR = 2.0  # times the target RMS
@@ -32,10 +34,28 @@ class StationFlag(Enum):
         "cannot be fitted",
         "cannot be fitted even alone; the model there follows the neighbours",
     )
+    GAIN = (
+        "multiple of its neighbours",
+        "check the current, the gain and the loop's size there",
+    )
+    FENCE = (
+        "galvanic coupling",
+        "a smooth bump that neither neighbour has, as a fence or a power line gives; those gates "
+        "have little say. If it is the ground, keep them with edits, or use errors stated",
+    )
+    CABLE = (
+        "capacitive coupling",
+        "an oscillation that neither neighbour has, as a buried cable gives; those gates have "
+        "little say",
+    )
     NO_DATA = "no data", "no gate is in use; the model there is the neighbours' or the start"
 
     def __init__(self, label: str, meaning: str) -> None:
         self.label, self.meaning = label, meaning
+
+
+_ALONE = {StationFlag.UNFITTABLE: "no layered earth fits, so the gates do not count in the RMS"}
+_COUPLINGS = {cause: StationFlag[cause.name] for cause in Coupling if cause}
 
 
 class Verdict(NamedTuple):
@@ -54,40 +74,62 @@ class Verdict(NamedTuple):
         return labels
 
 
-def judge(batch: Batch, outcome: Outcome, doi: Floats) -> Verdict:
+def judge(batch: Batch, outcome: Outcome, doi: Floats, weighing: Weighing) -> Verdict:
     """Flag stations, and say what the user should know."""
     settings, gates, left_out = batch.settings, batch.gates, batch.data_weight == 0
     squares = outcome.squares / np.where(left_out, 1, batch.data_weight) ** 2
     flags = {
-        StationFlag.POOR_FIT: squares > (_POOR * settings.target_rms) ** 2 * gates,
+        StationFlag.POOR_FIT: (squares > (_POOR * settings.target_rms) ** 2 * gates) & ~left_out,
         StationFlag.UNFITTABLE: left_out,
         StationFlag.NO_DATA: gates == 0,
     }
-    rms = np.sqrt(squares.sum() / gates[~left_out].sum())
+    auto = settings.errors == "auto"
+    rms = np.sqrt((outcome.squares if auto else squares)[~left_out].sum() / gates[~left_out].sum())
     converged = bool(rms <= ON_TARGET * settings.target_rms and not left_out.any())
     notices = [] if converged else [_missed_target(batch, rms)]
     for flag, stations in flags.items():
-        notices += _about(batch, stations, flag.meaning)
-    notices += _of_positions(batch)
+        shown = flag.meaning if batch.coupled else _ALONE.get(flag, flag.meaning)
+        notices += _about(batch.soundings, stations, shown)
+    flags = {flag: weighing.coupling == cause for cause, flag in _COUPLINGS.items()} | flags
+    notices += coupling_notices(weighing) + _of_positions(batch)
     resistivity, seen = outcome.earth.resistivity, outcome.earth.top <= doi[:, None]
+    low, high = batch.bounds
     if settings.bounds is None:
         notices += _about(
-            batch,
-            np.any(seen & (resistivity < 2 * batch.bounds[0]), axis=1),
-            f"a layer is near the bound of {batch.bounds[0]:g} Ω·m. "
+            batch.soundings,
+            np.any(seen & (resistivity < 2 * low), axis=1),
+            f"a layer is near the bound of {low:g} Ω·m. "
             "Distorted first or last gates do that: try a shorter time range",
         )
+    held = seen & ((resistivity < 1.001 * low) | (resistivity > 0.999 * high))
+    held = np.any(held, axis=1) & (squares > (ON_TARGET * settings.target_rms) ** 2 * gates)
+    bounded = settings.bounds is not None and not converged and held.any()
+    if bounded:
+        text = f"the bounds of {low:g} to {high:g} Ω·m keep the model from fitting; widen them"
+        notices += _about(batch.soundings, held, text)
     missed = squares > (UNDERSTATED * settings.target_rms) ** 2 * gates
     notices += _about(
-        batch,
+        batch.soundings,
         (batch.data_weight < 1) & ~left_out & missed,
-        "not fitted to the errors even alone, so those were scaled up for the inversion. "
-        "Every RMS uses the stated errors; an error floor may be needed",
+        "not fitted to the errors even alone, so those were scaled up for the inversion"
+        + ("" if auto else ". Every RMS uses the stated errors; an error floor may be needed"),
     )
-    if not converged and flags[StationFlag.POOR_FIT].sum() > (gates > 0).sum() / 2:
+    if not (converged or bounded) and flags[StationFlag.POOR_FIT].sum() > (gates > 0).sum() / 2:
         notices.append(_likely_cause(batch, resistivity.shape[1]))
     concerns = batch.data.survey.plan.concerns + earth_concerns(1 / resistivity[seen])
     return Verdict(converged, flags, notices + [Notice(str(c), AccuracyWarning) for c in concerns])
+
+
+def coupling_notices(weighing: Weighing) -> list[Notice]:
+    """Of the stations that depart from their neighbours."""
+    notices = []
+    for cause, flag in _COUPLINGS.items():
+        stations, text = weighing.coupling == cause, flag.meaning
+        if cause == Coupling.GAIN:
+            factors = some([f"{gain:.2g}" for gain in weighing.gain[stations]])
+            text = f"the whole decay is {factors} times the neighbours', and has little say; {text}"
+        notices += _about(weighing.soundings, stations, text)
+    return notices
 
 
 def _missed_target(batch: Batch, rms: float) -> Notice:
@@ -102,13 +144,11 @@ def _of_positions(batch: Batch) -> list[Notice]:
     notices = []
     if batch.coupled:
         lone = np.bincount(batch.neighbours.pairs.ravel(), minlength=len(batch)) == 0
-        notices += _about(batch, lone, "no neighbour to be coupled to")
+        notices += _about(batch.soundings, lone, "no neighbour to be coupled to")
         if np.isnan(batch.soundings.x).all():
             notices.append(
                 Notice("the stations have no positions, so they are coupled in the order read")
             )
-    if looks_like_degrees(batch.soundings):
-        notices.append(Notice("x and y look like degrees, but are taken as m"))
     return notices
 
 
@@ -136,6 +176,6 @@ def outliers(soundings: Soundings, predicted: Floats) -> list[Notice]:
     ]
 
 
-def _about(batch: Batch, stations: Mask, text: str) -> list[Notice]:
-    names = tuple(batch.soundings.station[stations])
+def _about(soundings: Soundings, stations: Mask, text: str) -> list[Notice]:
+    names = tuple(soundings.station[stations])
     return [Notice(text, stations=names)] if names else []

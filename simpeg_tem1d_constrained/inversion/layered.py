@@ -10,7 +10,7 @@ from ..parameters import Earth
 from .assembly import Assembly, Weights
 from .batch import Batch
 from .marginal_likelihood import likeliest_weights
-from .smooth import fit_coarsely, station_rms
+from .single_stations import station_rms, weigh_stations
 from .stages import Outcome, Stages
 from .starting_models import segmented, spread_interfaces
 from .station_order import sample_patches
@@ -25,7 +25,7 @@ _DEPTH_RANGES = ((0.3, 0.4), (0.1, 0.12), (0.7, 0.8))  # shares of the two diffu
 
 def fit_layered(batch: Batch, stages: Stages) -> tuple[Batch, Outcome, Weights]:
     """Invert with the number of layers given, or with the fewest that the data ask for."""
-    batch, coarse = fit_coarsely(batch, stages)
+    batch, coarse = weigh_stations(batch, stages)
     some = sample_patches(batch, coarse.earth)
     part, smooth = batch.subset(some), coarse.earth.at(some)
     if not batch.coupled:

@@ -86,6 +86,18 @@ class Options:
     priors: PathLike | PriorTable | None = _option(
         "file", "FILE", "Table of known values at stations."
     )
+    errors: str = _option(
+        "choice",
+        "RULE",
+        "auto raises the errors where the data disprove them; stated does not.  [default: auto]",
+        ("auto", "stated"),
+        default="auto",
+    )
+    average: tuple[float, float] | None = _option(
+        "range",
+        "EARLY LATE",
+        "Average along lines, over these widths in m at the first and last gates.",
+    )
     target_rms: float = _option("positive", "R", "The misfit to reach.  [default: 1]", default=1.0)
     robust: bool = _option(
         "switch", "", "Keep outlying gates from shaping the model.", default=False

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Stages:
         self, report: Report, checkpoint: Checkpoint | None = None, workers: Workers | None = None
     ) -> None:
         self.report, self.workers = report, workers
-        self._checkpoint, self._stage = checkpoint, 0
+        self._checkpoint, self._stage, self._counts = checkpoint, 0, [0, 0]
 
     def run(
         self,
@@ -68,10 +69,20 @@ class Stages:
         rules: Sequence[InversionDirective],
         iterations: int,
         damping: float = 0.0,
+        extra: bool = False,
     ) -> Outcome:
-        """Invert under the directives in `rules`, unless the checkpoint has the result."""
-        self._stage += 1
+        """Invert under the directives in `rules`, unless the checkpoint has the result.
+
+        `extra` stages are numbered apart, so that the others keep the numbers that they have in
+        checkpoints of format 1.
+        """
+        self._counts[extra] += 1
+        self._stage = -self._counts[True] if extra else self._counts[False]
         state = self._checkpoint.recall(self._stage) if self._checkpoint else {}
+        if state and state["model"].size != assembly.start.size:
+            state = {}
+        elif state and "history" not in state:
+            assembly.start, state = np.clip(state["model"], assembly.lower, assembly.upper), {}
         if not state or "active" in state:
             rules = [MarquardtDamping(initial=damping), *rules]
             if assembly.batch.settings.robust:
@@ -87,17 +98,32 @@ class Stages:
             self._checkpoint.save(self._stage, state)
 
     def by_chunks(
-        self, title: str, function: Callable[..., Floats], soundings: Soundings, *earths: Earth
+        self,
+        title: str,
+        function: Callable[..., Floats],
+        soundings: Soundings,
+        *tables: Earth | Floats,
     ) -> Floats:
-        """Join the results of ``function(soundings, *earths)`` over runs of stations."""
-        chunks = [slice(first, first + _CHUNK) for first in range(0, len(soundings), _CHUNK)]
+        """Join the results of ``function(soundings, *tables)`` over runs of stations.
+
+        An `Earth` has a row for each station, and an array one for each gate in use.
+        """
+        edges = np.linspace(0, len(soundings), 1 + -(-len(soundings) // _CHUNK)).astype(int)
+        chunks = [slice(*run) for run in pairwise(edges.tolist())]
+        owner = soundings.sounding[soundings.used]
+
+        def cut(table: Earth | Floats, some: slice) -> Earth | Floats:
+            if isinstance(table, Earth):
+                return table.at(some)
+            return table[slice(*np.searchsorted(owner, [some.start, some.stop]))]
+
         at_once = _CHUNKS_PER_THREAD * self.workers.threads if self.workers else 1
         results: list[Floats] = []
         for done in range(0, len(chunks), at_once):
             self.report(title + (f": {done / len(chunks):.0%}" if done else ""))
             group = chunks[done : done + at_once]
             parts = [soundings[some] for some in group]
-            columns = [[earth.at(some) for some in group] for earth in earths]
+            columns = [[cut(table, some) for some in group] for table in tables]
             results += (self.workers.ask if self.workers else map)(function, parts, *columns)
         return np.concatenate(results)
 

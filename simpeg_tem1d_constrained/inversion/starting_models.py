@@ -17,6 +17,7 @@ _BETWEEN = 4  # interpolated steps from one of those to the next
 _AS_GOOD = 2.0  # times the least misfit of a half-space
 # Of thickness from layer to layer. Coarser layers cannot fit the top of a strong conductor.
 _GROWTH = 1.08
+_DEEP_GROWTH, _MOST_DEEPER = 1.25, 10  # of layers that are added below those
 _SMOOTH_LAYERS = (30, 40)
 _FEW_LAYERS = 20
 _MOST_SEGMENTS = 10
@@ -76,12 +77,14 @@ def _late_branch(scores: Floats) -> Indices:
     return np.where(good.any(axis=0), len(scores) - 1 - good[::-1].argmax(axis=0), 0)
 
 
-def smooth_thicknesses(scales: Scales, settings: Settings) -> Floats:
-    """Fixed layers that reach the depths which the last gates sense."""
+def smooth_thicknesses(scales: Scales, settings: Settings, least_depth: float) -> Floats:
+    """Fixed layers that reach the depths which the last gates sense, and `least_depth` m."""
     if settings.thicknesses is not None:
         return settings.thicknesses
     depth = settings.max_depth or float(f"{np.quantile(scales.deep, 0.7):.2g}")
     first = float(np.clip(0.1 * np.median(scales.shallow), depth / 600, depth / 100))
+    if settings.layers:
+        depth = max(depth, float(f"{least_depth:.2g}"))
     if settings.max_depth and settings.layers:
         first = depth / 150  # the same options then give the same layers for any data
     layers = settings.layers or int(
@@ -92,7 +95,11 @@ def smooth_thicknesses(scales: Scales, settings: Settings) -> Floats:
             layers - 1, settings.max_depth or np.median(np.sqrt(scales.shallow * scales.deep)) / 2
         )
     first = min(first * max(1.0, _FEW_LAYERS / layers) ** 1.5, depth / (layers - 1))
-    return log_spaced_thicknesses(layers, depth, first=first)
+    thickness = log_spaced_thicknesses(layers, depth, first=first)
+    deeper = thickness[-1] * _DEEP_GROWTH ** np.arange(
+        1, 1 + (0 if settings.layers else _MOST_DEEPER)
+    )
+    return np.r_[thickness, deeper[depth + np.cumsum(deeper) - deeper < least_depth]]
 
 
 def spread_interfaces(shallow: Floats, deep: Floats, layers: int) -> Floats:
@@ -113,6 +120,13 @@ def resampled(earth: Earth, thickness: Floats) -> Earth:
     new = np.clip(new, old[:, :1], old[:, -1:])
     values = np.interp(new + apart, (old + apart).ravel(), np.log(earth.resistivity).ravel())
     return Earth.of(np.exp(values), thickness)
+
+
+def subdivided(earth: Earth, parts: int) -> Earth:
+    """The same earth with each layer but the half-space cut into equal `parts`."""
+    shares = np.arange(1, parts) / parts
+    depths = earth.top[:, :-1, None] + earth.thickness[..., None] * shares
+    return earth.cut_at(depths.reshape(len(depths), -1))
 
 
 def _centres(thickness: Floats) -> Floats:

@@ -3,24 +3,32 @@
 import time
 from typing import Any
 
+import attrs
 import numpy as np
 
 from .._utils.types import Indices
 from ..appraisal.depth_of_investigation import depth_of_investigation
 from ..errors import InputError, Notice
+from ..processing.averaging import averaged
+from ..processing.weighing import Weighing, as_stated, with_station_weights
 from ..simulation.forward import predict
 from ..survey.soundings import Soundings
 from . import diagnostics
 from .assembly import Weights
-from .batch import Batch, make_batch
+from .batch import Batch
+from .data_errors import estimate_data_errors
 from .error_bars import error_bars
 from .known_values import Known
 from .layered import fit_layered
+from .preparation import make_batch
 from .settings import Settings
+from .single_stations import far_from_fitting
 from .smooth import fit_smooth
 from .stages import Outcome, Stages
-from .starting_models import Scales, half_space_scales
 from .station_order import arrange
+
+_DOI_TITLE = "Depth of investigation"
+_DOI_MARGIN = 1.15  # the final models may see deeper than the rough ones
 
 
 def run_inversion(
@@ -28,21 +36,27 @@ def run_inversion(
 ) -> tuple[dict[str, Any], list[Notice]]:
     """Run the method that `settings` name; return a result's fields, and what to warn of."""
     began = time.perf_counter()
-    order, batch = _prepare(soundings, settings, known, stages)
+    order, batch, weighing = _prepare(soundings, settings, known, stages)
     batch, outcome, weights = (fit_layered if settings.layered else fit_smooth)(batch, stages)
-
-    doi = stages.by_chunks(
-        "Depth of investigation", depth_of_investigation, batch.soundings, outcome.earth
-    )
     stages.report("Uncertainty")
     errors, exact = error_bars(batch, outcome, weights)
-    verdict = diagnostics.judge(batch, outcome, doi)
+
+    if settings.errors == "auto":
+        if not batch.coupled:
+            batch = attrs.evolve(
+                batch, data_weight=np.where(far_from_fitting(batch, outcome), 0.0, 1.0)
+            )
+        weighing = with_station_weights(weighing, batch.data_weight)
+    doi = stages.by_chunks(_DOI_TITLE, depth_of_investigation, weighing.soundings, outcome.earth)
+    if batch.least_depth and outcome.earth.thickness.shape[1] > 2:
+        doi = np.minimum(doi, outcome.earth.top[:, -1])
+    verdict = diagnostics.judge(batch, outcome, doi, weighing)
+
     back = np.argsort(order)
-    earth = outcome.earth.at(back)
+    soundings, earth = weighing.soundings[back], outcome.earth.at(back)
+    gates = np.argsort(order[weighing.soundings.sounding], kind="stable")
     predicted = stages.by_chunks("Predicting every gate", predict, soundings, earth)
-    notices = verdict.notices + (
-        diagnostics.outliers(soundings, predicted) if settings.robust else []
-    )
+    outliers = diagnostics.outliers(soundings, predicted) if settings.robust else []
     return dict(
         soundings=soundings,
         **{parameter.name: table for parameter, table in earth.items()},
@@ -50,6 +64,9 @@ def run_inversion(
         doi=doi[back],
         flag=verdict.labels[back],
         predicted=predicted,
+        stated_error=weighing.stated[gates],
+        error_cause=weighing.cause[gates],
+        noise=weighing.channels,
         neighbours=order[batch.neighbours.pairs],
         method=settings.method,
         settings=_as_used(batch, outcome, weights)
@@ -58,21 +75,32 @@ def run_inversion(
         iterations=len(outcome.history) - 1,
         seconds=time.perf_counter() - began,
         history=dict(zip(("rms", "beta", "phi_m"), outcome.history.T.copy(), strict=True)),
-        warnings=tuple(map(str, notices)),
-    ), notices
+    ), verdict.notices + outliers
 
 
 def _prepare(
     soundings: Soundings, settings: Settings, known: list[Known], stages: Stages
-) -> tuple[Indices, Batch]:
-    soundings.to_data()  # refuses data that cannot be fitted
+) -> tuple[Indices, Batch, Weighing]:
+    """Put the stations in order, and settle which gates are fitted and to what errors."""
     order, neighbours = arrange(soundings, settings)
-    ordered = soundings[order]
+    ordered, rough = soundings[order], None
     if settings.couple_at == "elevation" and np.isnan(ordered.elevation[neighbours.pairs]).any():
         raise InputError("coupling at equal elevation needs the elevation of every station")
-    table = stages.by_chunks("Fitting half-spaces", half_space_scales, ordered)
-    scales = Scales(*np.where(np.isnan(table), np.nanmedian(table, axis=0), table).T)
-    return order, make_batch(ordered, order, neighbours, scales, settings, known, stages.workers)
+    weighing = as_stated(ordered)
+    if settings.errors == "auto":
+        weighing, rough = estimate_data_errors(ordered, stages)
+    if settings.average is not None:
+        weighing = averaged(weighing, settings.average)
+    batch = make_batch(weighing.soundings, order, neighbours, settings, known, stages)
+    depth = 0.0
+    if rough and not (settings.layered or settings.max_depth or settings.thicknesses is not None):
+        doi = stages.by_chunks(_DOI_TITLE, depth_of_investigation, weighing.soundings, rough)
+        depth = _DOI_MARGIN * doi.max()
+    return (
+        order,
+        attrs.evolve(batch, expected_rms=weighing.expected_rms, least_depth=depth),
+        weighing,
+    )
 
 
 def _as_used(batch: Batch, outcome: Outcome, weights: Weights) -> dict[str, Any]:

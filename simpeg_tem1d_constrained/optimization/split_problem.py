@@ -11,6 +11,7 @@ from simpeg.inverse_problem import BaseInvProblem
 from simpeg.objective_function import BaseObjectiveFunction
 
 from .._utils.types import Floats, Mask
+from ..errors import InputError
 from ..linalg.conjugate_gradients import Gram, NormalMatrix
 from .data_term import DataTerm, Fit
 from .model_term import ModelTerm
@@ -116,6 +117,15 @@ class SplitProblem:
     def beta(self, values: Floats) -> None:
         self.inverse_problem.beta = float(np.exp(np.log(values).mean()))
         self.beta_factors = values / self.inverse_problem.beta
+
+    def target(self, rms: Floats | float) -> Floats:
+        """The misfit of each group when it has this RMS, given for all soundings or for each."""
+        if np.ndim(rms) == 0:
+            return np.square(rms) * np.maximum(self.n_data, 1)
+        if np.size(rms) != self.data.count:
+            raise InputError(f"target_rms needs one value, or one for each of {self.data.count}")
+        gates = np.bincount(self.data.block, self.data.weights != 0, self.data.count)
+        return np.where(self.n_data > 0, self.by_group(np.square(rms) * gates), 1.0)
 
     def by_group(self, values: Floats) -> Floats:
         """Sum values per block, or per parameter, over each group."""

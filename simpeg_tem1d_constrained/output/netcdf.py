@@ -33,7 +33,9 @@ _DIMENSIONS = {
     **{name: _SHAPES[p.per] for p in PARAMETERS for name in (p.name, p.error_name)},
     "depth_std_factor": _INTERFACE,
     "doi": ("station",),
+    "conditional_std_factor": _LAYER,
     "predicted": ("gate",),
+    "stated_error": ("gate",),
     "neighbours": ("pair", "end"),
 }
 _DATA_UNIT = "data"  # stands for the unit of the survey's values
@@ -57,10 +59,23 @@ _MEANINGS = {
     "time": ("s", "gate centre"),
     "width": ("s", "gate width"),
     "value": (_DATA_UNIT, "observed value"),
-    "error": (_DATA_UNIT, "standard deviation as read, before the error floor"),
+    "error": (_DATA_UNIT, "standard deviation as read or as raised, before the error floor"),
+    "stated_error": (_DATA_UNIT, "standard deviation before any was raised"),
+    "conditional_std_factor": ("1", "standard deviation of resistivity, given the regularization"),
     "predicted": (_DATA_UNIT, "predicted value"),
 }
-_REPETITIVE = ("sounding", "time", "width", "top", *columns.GATE_TEXT)
+_CAUSE = "error_cause"
+_REQUIRED = (
+    "resistivity",
+    "std_factor",
+    "thickness",
+    "thickness_std_factor",
+    "depth_std_factor",
+    "doi",
+    "predicted",
+    "neighbours",
+)
+_REPETITIVE = (_CAUSE, "sounding", "time", "width", "top", *columns.GATE_TEXT)
 _HISTORY = "history_"
 
 
@@ -104,7 +119,11 @@ def _check_format(attributes: dict[Hashable, Any], path: Path) -> None:
 def _to_dataset(result: Result) -> xr.Dataset:
     data = result.soundings
     variables: dict[str, Any] = {
-        **{name: (dims, getattr(result, name)) for name, dims in _DIMENSIONS.items()},
+        **{
+            name: (dims, getattr(result, name))
+            for name, dims in _DIMENSIONS.items()
+            if getattr(result, name, None) is not None
+        },
         **{name: ("station", getattr(data, name)) for name in columns.STATION_NUMBERS},
         **{name: ("gate", getattr(data, name)) for name in ("sounding", *columns.GATE_NUMBERS)},
         **{name: _text("station", getattr(data, name)) for name in columns.STATION_TEXT},
@@ -113,19 +132,21 @@ def _to_dataset(result: Result) -> xr.Dataset:
         "station_rms": ("station", result.station_rms),
         "layer": np.arange(1, result.resistivity.shape[1] + 1),
     }
-    for name in columns.GATE_TEXT:
-        codes, labels = pd.factorize(getattr(data, name))
+    texts = {name: getattr(data, name) for name in columns.GATE_TEXT}
+    for name, column in (texts | {_CAUSE: result.error_cause}).items():
+        codes, labels = pd.factorize(column)
         variables[name] = ("gate", codes.astype(np.int32), {"long_name": f"index in {name}_label"})
         variables[f"{name}_label"] = _text(f"{name}_label", labels)
     steps = len(next(iter(result.history.values()), ()))
     for name, values in result.history.items():
         dimension = "iteration" if len(values) == steps else f"{name}_iteration"
         variables[_HISTORY + name] = (dimension, np.asarray(values))
-    texts = {
+    records = {
         "settings": result.settings,
         "systems": {name: system_to_dict(system) for name, system in data.systems.items()},
         "assumptions": data.assumptions,
         "warnings": result.warnings,
+        "noise": result.noise,
     }
     attributes = {
         "format": FORMAT_NAME,
@@ -137,13 +158,14 @@ def _to_dataset(result: Result) -> xr.Dataset:
         "seconds": result.seconds,
         "error_floor": data.error_floor,
         **({} if data.crs is None else {"crs": str(data.crs)}),
-        **{name: json.dumps(value, default=json_ready) for name, value in texts.items()},
+        **{name: json.dumps(value, default=json_ready) for name, value in records.items()},
     }
     dataset = xr.Dataset(variables, attrs=attributes).set_coords(["line", "x", "y", "elevation"])
     units = {"dbdt": "V A-1 m-2", "b": "T A-1"}
     unit = " or ".join(sorted({units[s.receiver.quantity] for s in data.systems.values()}))
     for name, (own, meaning) in _MEANINGS.items():
-        dataset[name].attrs.update(units=unit if own == _DATA_UNIT else own, long_name=meaning)
+        if name in dataset:
+            dataset[name].attrs.update(units=unit if own == _DATA_UNIT else own, long_name=meaning)
     return dataset
 
 
@@ -167,7 +189,17 @@ def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
     )
     return dict(
         soundings=soundings,
-        **{name: dataset[name].values for name in _DIMENSIONS},
+        **{
+            name: dataset[name].values
+            for name in _DIMENSIONS
+            if name in dataset or name in _REQUIRED
+        },
+        **(
+            {_CAUSE: _read_text(dataset[f"{_CAUSE}_label"])[dataset[_CAUSE].values]}
+            if _CAUSE in dataset
+            else {}
+        ),
+        noise=json.loads(attributes.get("noise", "{}")),
         flag=_read_text(dataset["flag"]),
         method=attributes["method"],
         settings=json.loads(attributes["settings"]),

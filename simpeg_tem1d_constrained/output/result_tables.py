@@ -47,6 +47,8 @@ def models_table(result: Result) -> pd.DataFrame:
     if has_free_interfaces(result):
         columns["thickness_std_factor"] = per_layer(result.thickness_std_factor)
         columns["depth_std_factor"] = per_layer(result.depth_std_factor)
+    if result.conditional_std_factor is not None:
+        columns["conditional_std_factor"] = result.conditional_std_factor.ravel()
     return pd.DataFrame(columns, copy=False)
 
 
@@ -65,6 +67,7 @@ def fit_table(result: Result) -> pd.DataFrame:
     }
     if np.any(data.component != "z"):
         columns["component"] = _labels(data.component)
+    columns |= {"stated_error": result.stated_error, "error_cause": _labels(result.error_cause)}
     return pd.DataFrame(columns, copy=False)
 
 
@@ -101,6 +104,7 @@ def summary(result: Result) -> dict[str, Any]:
         "gates_culled": pd.Series(data.reason[~used], dtype=object).value_counts().to_dict(),
         "stations_flagged": np.count_nonzero(result.flag != ""),
         "error_floor": data.error_floor,
+        "noise": result.noise,
         "crs": data.crs,
         "settings": result.settings,
         "assumptions": data.assumptions,
@@ -108,6 +112,24 @@ def summary(result: Result) -> dict[str, Any]:
         "systems": {name: system_to_dict(system) for name, system in data.systems.items()},
     }
     return json.loads(json.dumps(table, default=json_ready), parse_constant=lambda _: None)
+
+
+def error_notes(noise: dict[str, dict[str, Any]]) -> list[str]:
+    """In words, what was done to the errors of the channels with most changes."""
+    notes = []
+    for name, found in sorted(noise.items(), key=lambda item: -item[1]["gates_raised"]):
+        causes = ", ".join(f"{count:,} for {cause}" for cause, count in found["causes"].items())
+        parts = [
+            f"{found[key]:,} {key.removeprefix('gates_').replace('_', ' ')}"
+            for key in ("gates_set_aside", "gates_taken_back")
+            if found[key]
+        ]
+        if causes:
+            factor = found["median_factor"] or 1
+            parts.insert(0, f"errors raised at {causes}, by about {factor:.2g} times")
+        if parts:
+            notes.append(f"Gates{f' of {name}' if name else ''}: {'; '.join(parts)}")
+    return notes[:4] + (["For the other channels, see summary.json"] if notes[4:] else [])
 
 
 def _labels(texts: Texts, rows: Indices | slice = slice(None)) -> pd.Categorical:

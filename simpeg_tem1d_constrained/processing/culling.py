@@ -24,7 +24,8 @@ from .decay_bounds import (
 )
 from .decays import Decays, decays_of
 
-BLANK, SATURATED, NOISE, SIGN = "blank", "saturated", "noise", "sign reversal"
+BLANK, SATURATED, RINGING = "blank", "saturated", "ringing"
+NOISE, SIGN = "noise", "sign reversal"
 RULES = ("blank", "ramp", "saturated", "ringing", "noise", "sign")
 DEFAULT_MIN_SNR = 1.5
 
@@ -62,7 +63,26 @@ def cull(
 
     Gates that are `reviewed` have been through culling before. They get back what the rules that
     are now off took, and are judged again only for a new `min_snr`, or for lying in a new ramp.
+
+    What the rules take is provisional, unless the user has set `min_snr`; so is what they took
+    before from reviewed gates, as far as they would take it again.
     """
+    culled = _apply(soundings, rules, min_snr, reviewed)
+    ours = soundings.used & ~culled.used
+    earlier = np.any(reviewed) and reviewed & np.isin(
+        culled.reason, [NOISE, SIGN, RINGING, SATURATED]
+    )
+    if np.any(earlier):
+        again = _apply(culled.replace(reason=np.where(earlier, "", culled.reason)), rules, min_snr)
+        ours |= earlier & (again.reason == culled.reason)
+    if min_snr is not None:
+        ours &= culled.reason != NOISE
+    return culled.replace(provisional=ours) if ours.any() else culled
+
+
+def _apply(
+    soundings: Soundings, rules: Sequence[str], min_snr: float | None, reviewed: Mask | bool = False
+) -> Soundings:
     if np.any(reviewed):
         again = set(RULES) - set(rules) | ({"noise"} if min_snr is not None else set())
         undone = {reason for rule, reason, _ in _STEPS if rule in again} - {BLANK}
@@ -207,7 +227,7 @@ _STEPS: list[tuple[str, str, Callable[[Decays, _Limits], Mask]]] = [
     ("ramp", "in ramp", _in_ramp),
     ("saturated", SATURATED, _saturated),
     ("sign", SIGN, _long_negative),
-    ("ringing", "ringing", _ringing),
+    ("ringing", RINGING, _ringing),
     ("sign", SIGN, _reversed),
     ("noise", NOISE, _below_errors),
     ("noise", NOISE, _scattered),

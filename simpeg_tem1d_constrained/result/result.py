@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -26,15 +27,24 @@ class Result:
     Attributes
     ----------
     soundings : Soundings
-        The data, with every gate that was read.
+        The data, with every gate that was read, and the errors that the inversion weighed.
     resistivity : (n_stations, n_layers) ndarray
         In Ω·m, top down.
     thickness : (n_stations, n_layers - 1) ndarray
         In m.
     predicted : (n_gates,) ndarray
         The models' response at every gate of `soundings`, culled ones too.
+    stated_error : (n_gates,) ndarray
+        The standard deviation of each gate before any was raised.
+    error_cause : (n_gates,) ndarray of str
+        The main reason why a gate's error was raised; empty where it was not.
+    noise : dict
+        What ``errors="auto"`` found in each channel; JSON types only.
     std_factor : (n_stations, n_layers) ndarray
-        Linearised posterior standard deviation of resistivity, as a factor: 1.2 is about 20 %.
+        How far the earth may lie from the resistivity shown, blur included, as a factor of one
+        standard deviation: 1.2 is about 20 %.
+    conditional_std_factor : (n_stations, n_layers) ndarray or None
+        The same if the regularization were the truth about the earth, which is far smaller.
     thickness_std_factor, depth_std_factor : (n_stations, n_layers - 1) ndarray
         The same for thicknesses and interface depths; 1 where they were not free.
     doi : (n_stations,) ndarray
@@ -76,6 +86,15 @@ class Result:
     seconds: float
     history: dict[str, Floats] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    conditional_std_factor: Floats | None = None
+    stated_error: Floats = field(default_factory=lambda: np.empty(0))
+    error_cause: Texts = field(default_factory=lambda: np.empty(0, dtype=object))
+    noise: dict[str, dict[str, object]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.stated_error.size != self.predicted.size:  # the errors were taken as stated
+            object.__setattr__(self, "stated_error", self.soundings.standard_deviation)
+            object.__setattr__(self, "error_cause", np.full(self.predicted.size, "", dtype=object))
 
     def __repr__(self) -> str:
         stations, layers = self.resistivity.shape
@@ -113,14 +132,21 @@ class Result:
         with np.errstate(invalid="ignore"):
             return np.sqrt(squares / self.gates_used)
 
-    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        color_limits: Sequence[float] | None = None,
+    ) -> None:
         """Write the tables, pictures, report and ``result.nc`` in `folder`, all or none.
 
-        An earlier result there is replaced only with `overwrite`.
+        An earlier result there is replaced only with `overwrite`. `color_limits` are the lowest
+        and highest resistivity of the pictures, in Ω·m.
         """
         from ..output.result_folder import save_result
 
-        save_result(self, folder, overwrite=overwrite)
+        save_result(self, folder, overwrite=overwrite, color_limits=color_limits)
 
     def to_mesh(
         self,

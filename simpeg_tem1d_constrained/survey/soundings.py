@@ -61,6 +61,9 @@ class Soundings:
     provisional : array_like of bool, default False
         Marks gates that only a culling rule left out, which an inversion may take back. It is
         false for gates in use, and is not written to files.
+    trusted : array_like of bool, default False
+        Marks gates that an inversion must neither set aside nor give a larger error. It is not
+        written to files.
     station, line : array_like of str, optional
         Names. Stations are numbered from 1 by default, and lines have no name.
     x, y, elevation : array_like, optional
@@ -103,7 +106,7 @@ class Soundings:
     loop_height: Floats
     receiver_height: Floats
     rotation: Floats
-    _provisional = b""  # a bit per gate, or nothing if none is set
+    _provisional = _trusted = b""  # a bit per gate, or nothing if none is set
 
     def __init__(
         self,
@@ -118,6 +121,7 @@ class Soundings:
         component: ArrayLike = "z",
         reason: ArrayLike = "",
         provisional: ArrayLike = False,
+        trusted: ArrayLike = False,
         station: ArrayLike | None = None,
         line: ArrayLike = "",
         x: ArrayLike | None = None,
@@ -178,14 +182,24 @@ class Soundings:
             missing = np.isnan(self.value) & (self.reason == "")
             if missing.any():
                 self.reason = _frozen(_with_reason(self.reason, missing, MISSING))
-        if (marks := _array("provisional", provisional) == 1).any():
-            _common_shape({"provisional": marks}, shape)
-            self._mark(np.broadcast_to(marks, shape).ravel()[order])
+        marks = {name: _array(name, given[name]) == 1 for name in ("provisional", "trusted")}
+        if any(mask.any() for mask in marks.values()):
+            _common_shape(marks, shape)
+            self._mark(*(np.broadcast_to(mask, shape).ravel()[order] for mask in marks.values()))
         self._check()
 
-    def _mark(self, provisional: Mask) -> None:
-        marks = provisional & ~self.used if provisional.any() else provisional
-        self._provisional = np.packbits(marks).tobytes() if marks.any() else b""
+    def _mark(self, provisional: Mask, trusted: Mask) -> None:
+        marks = provisional & ~self.used if provisional.any() else provisional, trusted
+        self._provisional, self._trusted = (
+            np.packbits(m).tobytes() if m.any() else b"" for m in marks
+        )
+
+    def _unpacked(self, packed: bytes) -> Mask:
+        if not packed:
+            return np.broadcast_to(False, self.time.shape)
+        return _frozen(
+            np.unpackbits(np.frombuffer(packed, np.uint8), count=self.time.size).view(bool)
+        )
 
     def _check(self) -> None:
         faults = {
@@ -245,7 +259,7 @@ class Soundings:
             uniform = column.strides == (0,)
             taken = np.broadcast_to(column[:1], gates.shape) if uniform else column[gates]
             setattr(subset, name, _frozen(taken))
-        subset._mark(self.provisional[gates])
+        subset._mark(self.provisional[gates], self.trusted[gates])
         return subset
 
     @property
@@ -261,10 +275,12 @@ class Soundings:
     @property
     def provisional(self) -> Mask:
         """Whether each gate is left out only by a culling rule, and may be taken back."""
-        if not self._provisional:
-            return np.broadcast_to(False, self.time.shape)
-        bits = np.unpackbits(np.frombuffer(self._provisional, np.uint8), count=self.time.size)
-        return _frozen(bits.view(bool))
+        return self._unpacked(self._provisional)
+
+    @property
+    def trusted(self) -> Mask:
+        """Whether the user has vouched for each gate and its error."""
+        return self._unpacked(self._trusted)
 
     @property
     def standard_deviation(self) -> Floats:
@@ -288,9 +304,12 @@ class Soundings:
         if "error" in changes and np.isnan(self.error).all() and np.isnan(self.value).all():
             arguments["error_floor"] = None  # first data for a planned survey
         changed = Soundings(**{**arguments, **changes})
-        kept = self._provisional and "provisional" not in changes
-        if kept and np.array_equal(changed.sounding, self.sounding):
-            changed._mark(self.provisional & (changed.reason == self.reason))
+        if (self._provisional or self._trusted) and np.array_equal(changed.sounding, self.sounding):
+            still = self.provisional & (changed.reason == self.reason)
+            changed._mark(
+                changed.provisional if "provisional" in changes else still,
+                changed.trusted if "trusted" in changes else self.trusted,
+            )
         return changed
 
     def cull(self, gates: ArrayLike, reason: str) -> Soundings:
@@ -309,7 +328,7 @@ class Soundings:
             raise InputError("cull needs one true or false per gate, and a reason")
         culled = copy.copy(self)
         culled.reason = _frozen(_with_reason(self.reason, mask & self.used, reason))
-        culled._mark(self.provisional & ~mask)
+        culled._mark(self.provisional & ~mask, self.trusted)
         return culled
 
     def within(self, time_range: Sequence[float]) -> Soundings:

@@ -72,6 +72,7 @@ def spoiled(earth="dipping", system="central 40", *, drowned=0.2, faults=FAULTS,
         hit = random.random(clean.shape) < 0.01
         change += hit * random.choice([-1, 1], hit.shape) * error * random.uniform(8, 30, hit.shape)
     places = random.permutation(np.arange(2, count - 3, 6))
+    places = places[(np.abs(places - count // 2) > 2) | (earth != "body")]
     kinds = [kind for kind in ("fence", "cable", "gain", "fence") if kind in faults]
     for station, kind in zip(places, kinds, strict=False):
         hit = slice(station, station + (1 if kind == "gain" else random.integers(1, 3)))
@@ -100,5 +101,6 @@ def model_error(result, truth, deepest):
 def invented_conductors(result, truth):
     """Stations that show, above their depth of investigation, a third of all that lies near."""
     depths = np.geomspace(1, result.doi.max(), 80)
-    near = np.min([earths.at_depths(truth, f * depths) for f in np.geomspace(0.5, 2, 9)], axis=0)
+    around = [np.maximum(depths * 2**step + 5 * step, 0) for step in np.linspace(-1, 1, 9)]
+    near = np.min([earths.at_depths(truth, each) for each in around], axis=0)
     return ((earths.at_depths(result, depths) < near / 3) & (depths < result.doi[:, None])).any(1)

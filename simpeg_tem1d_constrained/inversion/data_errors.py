@@ -1,0 +1,49 @@
+"""``errors="auto"``: fit each station roughly, and let the error model judge the residuals."""
+
+import numpy as np
+
+from .._utils.types import Floats
+from ..parameters import Earth
+from ..processing.error_model import Findings, fit_findings, noise_findings
+from ..processing.weighing import Weighing, candidates, weigh, with_errors
+from ..regularization.neighbours import Neighbours
+from ..simulation.preliminary_fit import linear_fit
+from ..survey.soundings import Soundings
+from .batch import Batch
+from .preparation import make_batch
+from .settings import Settings
+from .single_stations import first_look, second_look
+from .stages import Stages
+
+# A rougher fit would take up the very faults that are looked for.
+_LEAST_BETA = 1.0
+
+
+def estimate_data_errors(soundings: Soundings, stages: Stages) -> tuple[Weighing, Earth]:
+    """Fit with room for every fault, and again with those that were found; also the last models."""
+    judged, count = candidates(soundings), len(soundings)
+
+    def batch(found: Findings) -> Batch:
+        data = with_errors(soundings, judged, found)
+        settings = Settings(method="minimum-structure", robust=True)
+        return make_batch(data, np.arange(count), Neighbours([], [], count), settings, [], stages)
+
+    table = stages.by_chunks("Measuring the noise", _cautious, judged)
+    earth = first_look(batch(Findings(*table.T)), stages, _LEAST_BETA).earth
+    table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
+    # One decay alone proves distortion only if an earth that tries to fit it fails.
+    found = Findings(*table.T)
+    found = found._replace(distortion=found.common_distortion)
+    earth = second_look(batch(found), earth, stages, _LEAST_BETA).earth
+    table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
+    return weigh(soundings, judged, Findings(*table.T)), earth
+
+
+def _cautious(soundings: Soundings) -> Floats:
+    return np.transpose(noise_findings(soundings, cautious=True))
+
+
+def _judge(soundings: Soundings, earth: Earth, before: Floats) -> Floats:
+    if not soundings.used.any():
+        return before
+    return np.transpose(fit_findings(soundings, linear_fit(soundings, earth), Findings(*before.T)))

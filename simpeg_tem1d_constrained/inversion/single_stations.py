@@ -1,0 +1,151 @@
+"""Smooth inversion of each station on its own: as a method, and as a first look for the others."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from .._utils.types import Floats, Mask
+from ..directives.base import GroupDirective
+from ..directives.cooling import CoolNoFurther, CoolToTarget
+from ..directives.occam import OccamSearch
+from ..parameters import Earth
+from ..regularization.neighbours import Neighbours, components
+from .assembly import Assembly
+from .batch import Batch
+from .settings import Settings
+from .stages import Outcome, Stages
+from .starting_models import spread_interfaces, subdivided
+
+#: Per layer, since thinner layers need more weight: the beta to go on from models that nearly fit.
+WARM_BETA = 0.5
+UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
+_UNFITTABLE = 3.0  # and one this far from the target, and from the usual station, is left out
+_FITTED = 1.15
+_ON_TARGET = 1.05
+_COARSE_LAYERS = 15
+_FINER = 3  # layers in place of each of those, where they are too thick to fit
+# Top and bottom of other starts as factors on the best half-space, and above what multiple of
+# the target RMS each is tried. A resistive cover on a conductor is the hardest earth to find.
+_OTHER_STARTS = ((5, 5, 1.3), (100, 0.3, 1.3), (0.2, 0.2, 1.3), (50, 50, 2), (5, 0.03, 2))
+# A best fit absorbs some noise. Errors scaled to just that fit would leave no room for coupling.
+_OVERFITTED = 1.2
+_TOLERATED_EXCESS = 0.03  # share of the survey's target misfit
+_TITLE = "Looking at each station"
+
+
+def station_rms(batch: Batch, outcome: Outcome) -> Floats:
+    """Of the weighted residuals, in units of the target; zero without data."""
+    return np.sqrt(outcome.squares / np.maximum(batch.gates, 1)) / batch.target_rms
+
+
+def far_from_fitting(batch: Batch, outcome: Outcome) -> Mask:
+    """The stations that fit far worse than both the target and the usual station."""
+    rms = station_rms(batch, outcome)
+    return (rms > _UNFITTABLE * max(1.0, np.median(rms[batch.gates > 0]))) & ~batch.trusted
+
+
+def half_space_start(batch: Batch, thickness: Floats, top: float = 1, bottom: float = 1) -> Earth:
+    """The user's start, or the best half-space times factors for shallow and deep layers."""
+    scales, depth = batch.scales, np.pad(np.cumsum(thickness, axis=1), ((0, 0), (1, 0)))
+    factor = np.where(depth**2 < (scales.shallow * scales.deep)[:, None], top, bottom)
+    start = factor * scales.resistivity[:, None] if batch.start is None else batch.start
+    return Earth.of(np.broadcast_to(start, (len(batch), thickness.shape[1] + 1)), thickness)
+
+
+def fit_alone(
+    batch: Batch,
+    thickness: Floats,
+    rule: Callable[[Batch], GroupDirective],
+    stages: Stages,
+    title: str,
+) -> Outcome:
+    """Invert each station under `rule`, and those that end badly again from other starts."""
+    thickness = np.broadcast_to(thickness, (len(batch), thickness.shape[-1]))
+
+    def attempt(part: Batch, thickness: Floats, title: str, *factors: float) -> Outcome:
+        assembly = Assembly(part, half_space_start(part, thickness, *factors))
+        damping = 1.0 if part.settings.method == "marquardt" else 0.0
+        return stages.run(title, assembly, [rule(part)], part.settings.max_iterations, damping)
+
+    outcome = attempt(batch, thickness, title)
+    for *factors, limit in _OTHER_STARTS if batch.start is None else ():
+        poor = np.flatnonzero(station_rms(batch, outcome) > limit)
+        if poor.size:
+            again = attempt(batch.subset(poor), thickness[poor], "Trying other starts", *factors)
+            outcome = outcome.improved(poor, again, again.squares < 0.8 * outcome.squares[poor])
+    return outcome
+
+
+def uncoupled(batch: Batch) -> Batch:
+    """The same data, without couplings or anything that the user knows of the earth."""
+    plain = Settings(
+        method="minimum-structure",
+        target_rms=batch.settings.target_rms,
+        robust=batch.settings.robust,
+        max_iterations=25,
+    )
+    return attrs.evolve(
+        batch,
+        settings=plain,
+        neighbours=Neighbours([], [], len(batch)),
+        known=[],
+        start=None,
+        reference=None,
+        bounds=(min(batch.bounds[0], 0.1), max(batch.bounds[1], 1e4)),
+    )
+
+
+def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome:
+    """A quick fit of each station with a few layers, no rougher than `least_beta` allows."""
+    alone = uncoupled(batch)
+    shallow = np.minimum(0.1 * batch.scales.shallow, 0.02 * batch.scales.deep)
+    thickness = spread_interfaces(shallow, 1.2 * batch.scales.deep, _COARSE_LAYERS)
+
+    def rule(part: Batch) -> GroupDirective:
+        if least_beta:
+            return CoolNoFurther(least_beta, target_rms=part.target_rms)
+        return CoolToTarget(target_rms=part.target_rms)
+
+    outcome = fit_alone(alone, thickness, rule, stages, _TITLE)
+    poor = np.flatnonzero(station_rms(batch, outcome) > (_ON_TARGET if least_beta else UNDERSTATED))
+    if not poor.size:
+        return outcome
+    # Thick layers cannot place the top of a strong conductor, and that is no fault of the data.
+    fine, part = subdivided(outcome.earth, _FINER), alone.subset(poor)
+    assembly = Assembly(part, half_space_start(part, fine.thickness[poor]))
+    rules = [OccamSearch(target_rms=part.target_rms)]
+    again = stages.run("Trying thinner layers", assembly, rules, 20, extra=True)
+    cured = (station_rms(part, again) < _FITTED) & (again.beta > least_beta)
+    return outcome._replace(earth=fine).improved(poor, again, cured) if cured.any() else outcome
+
+
+def second_look(batch: Batch, earth: Earth, stages: Stages, least_beta: float) -> Outcome:
+    """Go on from the `earth` of a first look, with other errors."""
+    beta = WARM_BETA * earth.resistivity.shape[1]
+    rules = [CoolNoFurther(least_beta, target_rms=batch.target_rms, beta0=beta)]
+    return stages.run(_TITLE, Assembly(uncoupled(batch), earth), rules, 8)
+
+
+def weigh_stations(batch: Batch, stages: Stages) -> tuple[Batch, Outcome]:
+    """Fit each station alone, and weigh the data of coupled ones by how well that goes."""
+    outcome = first_look(batch, stages)
+    if not batch.coupled:
+        return batch, outcome
+    rms, has_data = station_rms(batch, outcome), batch.gates > 0
+    unfittable, understated = far_from_fitting(batch, outcome), (rms > UNDERSTATED) & ~batch.trusted
+    excess = ((rms**2 - 1) * batch.gates)[understated & ~unfittable].sum()
+    # The others can make up for a few, so the true target holds. And once errors have been
+    # estimated, a misfit at most stations is a fault of the system, which must show.
+    common = batch.settings.errors == "auto" and understated.sum() > has_data.sum() / 2
+    if excess < _TOLERATED_EXCESS * batch.gates.sum() or common:
+        understated = unfittable
+    weight = 1 / np.where(understated, _OVERFITTED * rms, 1.0)
+    component = components(batch.neighbours)
+    supported = np.bincount(component, has_data & ~unfittable)[component] > 0
+    weight[unfittable & supported] = 0.0
+    # Such a station's own model may be wild, so it starts as the usual station does.
+    good = has_data & (weight > 0)
+    usual = {p: np.median(table[good], axis=0) for p, table in outcome.earth.items()}
+    earth = Earth({p: np.where(good[:, None], outcome.earth[p], usual[p]) for p in usual})
+    return attrs.evolve(batch, data_weight=weight), outcome._replace(earth=earth)

@@ -1,0 +1,169 @@
+"""Stations that depart from their neighbours as a cable, a fence or a wrong current would.
+
+Each decay is compared with what the earths of two stations on either side would give there. The
+median of the five ignores one or two spoiled stations, but follows a fault, and a body under three.
+"""
+
+from enum import IntEnum
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.types import Floats, Indices, Mask
+from .linear_fit import DecayTable
+
+_REACH = 2  # stations on either side
+_COVERED = 0.7  # of a decay's span of log time, which a neighbour's gates must share
+_PROOF = 25.0  # chi-square of a departure, beyond what noise gives
+_UNEXPLAINED = 0.25  # the share of that which a cause may leave
+_CORRELATED = 3.0  # gates over which a departure that the ground causes is one and the same
+_UNRELATED = 0.25  # if stations usually differ by this share, neighbours prove nothing
+_CLEAR = 5.0  # signal over error
+_LEAST_GAIN = 0.12  # in the logarithm
+
+
+class Coupling(IntEnum):
+    """The likely cause of a station's departure."""
+
+    NONE = 0
+    GAIN = 1
+    FENCE = 2
+    CABLE = 3
+
+
+class Couplings(NamedTuple):
+    """One row per decay."""
+
+    cause: Indices  # a `Coupling`
+    size: Floats  # of its effect at each gate, in the table's scale
+    gain: Floats  # the decay over its neighbours', where that is the cause
+
+
+def line_neighbours(lines: list[Indices], span: Floats) -> tuple[Indices, Mask]:
+    """For each station, the four nearest on its line that cover its `span` of log time, or -1.
+
+    Also whether two of those lie on either side.
+    """
+    inner = np.zeros(len(span), dtype=bool)
+    found, has_data = np.full((len(span), 2 * _REACH), -1), span[:, 1] > span[:, 0]
+    rounded = np.round(np.where(has_data[:, None], span, 0))
+    kinds = np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
+    for line in lines:
+        line = line[has_data[line]]
+        for kind in np.unique(kinds[line]):
+            asking = kinds[line] == kind
+            first, last = np.median(span[line[asking]], axis=0)
+            shared = np.minimum(span[line, 1], last) - np.maximum(span[line, 0], first)
+            able = asking | (shared >= _COVERED * (last - first))
+            if able.sum() > 2 * _REACH:
+                place = (np.cumsum(able) - 1)[asking]
+                start = np.clip(place - _REACH, 0, able.sum() - 2 * _REACH - 1)
+                others = start[:, None] + np.arange(2 * _REACH)
+                found[line[asking]] = line[able][others + (others >= place[:, None])]
+                inner[line[asking]] = start == place - _REACH
+    return found, inner
+
+
+def find_couplings(
+    table: DecayTable,
+    variance: Floats,
+    expected: Floats,
+    judged: Mask,
+    inner: Mask,
+    channel: Indices,
+) -> Couplings:
+    """Compare the `judged` decays with the tables `expected` from each of their neighbours.
+
+    Those that are not `inner` lie near the end of a line, where the ground may simply change.
+    """
+    value, count = table.value, len(variance)
+    five = np.sort(np.concatenate([expected, value[None]]), axis=0)
+    middle = five[_REACH]
+    # On the side away from this decay, the three others show how much the ground changes here.
+    change = np.where(value > middle, middle - five[0], five[-1] - middle)
+    total = variance + (change / 2) ** 2
+    judged = judged.copy()
+    for label in np.unique(channel[judged]):
+        rows = judged & (channel == label)
+        reference = np.median(expected[:, rows], axis=0)
+        usual = _usual_departure(table, rows, reference, variance)
+        total[rows] += _CORRELATED * (usual * reference) ** 2
+        clear = np.mean(reference**2 > _CLEAR**2 * variance[rows], axis=0) > 0.5
+        judged[rows] = clear.any() and np.median(usual[clear]) < _UNRELATED
+    weight = table.present * judged[:, None] / total
+    found = Couplings(np.zeros(count, dtype=np.int64), np.zeros(value.shape), np.ones(count))
+    excess = _without_spikes(weight * (value - middle) ** 2) - table.present.sum(axis=1) / 2
+    for row in np.flatnonzero(excess > _PROOF):
+        at = row, table.present[row]
+        # At a line's end the shape is the only evidence, so it must fit as closely as noise allows.
+        own = weight[at] if inner[row] else 1 / variance[at]
+        found.cause[row], found.size[at], found.gain[row] = _explain(
+            value[at],
+            expected[:, row][:, at[1]],
+            table.delay[at],
+            table.scale[at],
+            own,
+            bool(inner[row]),
+        )
+    return found
+
+
+def _without_spikes(squares: Floats) -> Floats:
+    """The sum over gates but for the two worst, which prove nothing of a station."""
+    return np.sort(squares)[..., :-2].sum(axis=-1)
+
+
+def _usual_departure(table: DecayTable, rows: Mask, reference: Floats, variance: Floats) -> Floats:
+    """How far the ground alone sets a station of this survey apart, as a share of each gate."""
+    size = np.ma.array(np.maximum(reference**2, 1e-18), mask=~table.present[rows])
+    shown = np.ma.median((table.value[rows] - reference) ** 2 / size, axis=0) / 0.455
+    return np.sqrt(np.maximum((shown - np.ma.median(variance[rows] / size, axis=0)).filled(0), 0))
+
+
+def _explain(
+    value: Floats,
+    expected: Floats,
+    delay: Floats,
+    scale: Floats,
+    weight: Floats,
+    inner: bool,
+) -> tuple[Coupling, Floats, float]:
+    """The cause whose shape fits a decay's departure, its size, and any gain."""
+    # Two neighbours may lie beyond a fault, or share the coupling: try each pair that agrees.
+    pairs = np.array([expected[list(pair)] for pair in combinations(range(len(expected)), 2)])
+    apart = np.diff(pairs, axis=1)[:, 0] ** 2 @ weight
+    references = pairs[apart <= max(value.size * 2.0, 2 * apart.min())].mean(axis=1)
+    times = np.geomspace(delay[min(3, delay.size - 1)], delay[-1], 40)
+    best: tuple[float, Coupling, Floats, float] = (_UNEXPLAINED, Coupling.NONE, 0 * value, 1.0)
+    for reference in references:
+        departure = value - reference
+        excess = _without_spikes(weight * departure**2) - value.size
+        shapes = np.vstack([reference, -reference, np.exp(-delay / times[:, None]) / scale])
+        amounts = np.maximum(shapes @ (weight * departure), 0) / (shapes**2 @ weight + 1e-300)
+        left = _without_spikes(weight * (departure - amounts[:, None] * shapes) ** 2) - value.size
+        shape = int(left.argmin())
+        gain = [1 + amounts[0], 1 - amounts[1], 1.0][min(shape, 2)]
+        clear = shape >= 2 or gain <= 0 or abs(np.log(gain)) > _LEAST_GAIN
+        # Thicker or thinner layers also scale a decay, but not by one factor throughout.
+        close = left[shape] < value.size + inner * excess * (1 if shape >= 2 else 0.03)
+        if excess > _PROOF and clear and close and left[shape] / excess < best[0]:
+            cause = Coupling.FENCE if shape >= 2 else Coupling.GAIN
+            best = left[shape] / excess, cause, np.abs(amounts[shape] * shapes[shape]), gain
+    if best[1] != Coupling.NONE:
+        return best[1:]
+    reference = np.median(expected, axis=0)
+    departure = value - reference
+    clear = weight * departure**2 > 3**2
+    if np.count_nonzero(np.diff(np.sign(departure[clear]))) >= 2:
+        return Coupling.CABLE, oscillation_envelope(departure, clear, reference), 1.0
+    return best[1:]
+
+
+def oscillation_envelope(departure: Floats, clear: Mask, signal: Floats) -> Floats:
+    """The size of an oscillation, from just before its first `clear` gate to after its last."""
+    first, last = np.flatnonzero(clear)[[0, -1]]
+    size, place = np.maximum(np.abs(signal), 1), np.arange(signal.size)
+    relative = np.pad(np.abs(departure) / size, 2)
+    around = np.lib.stride_tricks.sliding_window_view(relative, 5).max(axis=1)
+    return ((place >= first - 2) & (place <= last + 2)) * around * size

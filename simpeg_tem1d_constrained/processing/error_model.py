@@ -1,0 +1,197 @@
+"""The errors of the data, estimated from the whole survey and from the residuals of a fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._utils.types import Floats, Indices, Mask
+from ..survey.lines import find_lines
+from ..survey.soundings import Soundings
+from .couplings import Coupling, find_couplings, line_neighbours
+from .decays import Decays, decays_of
+from .distortion import early_distortion
+from .linear_fit import DecayTable, LinearFit
+from .noise import estimate_noise
+from .offsets import likely_offsets
+from .outliers import fits, lasting_misfit, outlying_gates
+
+# An error that neighbouring gates share does not average out, so it is counted this many times.
+SHARED = 2.5
+_OFFSET_SHARED = 1.6
+_TOLERATED = 0.6  # of a gate's error: so much distortion is what an error floor is for
+_OUT = 1e4  # factor on the error of a gate that is to have no say
+
+
+class Findings(NamedTuple):
+    """What was found at each gate in use; sizes are in the unit of the data."""
+
+    noise: Floats  # the stated error, raised where the scatter disproves it
+    absolute: Floats  # the part of the scatter that does not follow the signal
+    offset: Floats
+    distortion: Floats
+    common_distortion: Floats  # as far as the system's other decays show it too
+    coupling: Floats
+    misfit: Floats  # what no plausible earth fits, at a station that is otherwise sound
+    cause: Floats  # the `Coupling` of its decay
+    spike: Floats  # one or zero
+    gain: Floats  # the decay over its neighbours', where that is the cause
+    signal: Floats  # the size of the fitted response
+    residual: Floats  # the value less that response
+    relative: Floats  # the channel's scatter as a share of the signal
+    level: Floats  # and its absolute noise at 1 ms
+
+    @property
+    def variance(self) -> Floats:
+        """The mean square by which the value is expected to miss the true response."""
+        return (
+            self.noise**2 + self.offset**2 + self.distortion**2 + self.coupling**2 + self.misfit**2
+        )
+
+    @property
+    def error(self) -> Floats:
+        """The standard deviation that allows for all of it."""
+        shared = SHARED**2 * (self.distortion**2 + self.coupling**2 + self.misfit**2)
+        return np.sqrt(self.noise**2 + (_OFFSET_SHARED * self.offset) ** 2 + shared)
+
+
+class _Gates:
+    """The gates in use after the turn-off, as decays."""
+
+    def __init__(self, soundings: Soundings) -> None:
+        decays = decays_of(soundings, soundings.used)
+        self.decays = decays = decays[~decays.on_time]
+        self.place = (np.cumsum(soundings.used) - 1)[decays.gate]  # among the gates in use
+        self.station = soundings.sounding[decays.gate]
+        self.stated = np.nan_to_num(soundings.standard_deviation[decays.gate])
+        names, components = soundings.channel[decays.gate], soundings.component[decays.gate]
+        axis = pd.factorize(components)[0]
+        codes, distinct = pd.factorize(names)
+        self.channel = np.unique(3 * codes + axis, return_inverse=True)[1]
+        # Channels that differ only in their repetition have the same first gates.
+        systems = [soundings.systems[name] for name in distinct]
+        kinds = [(s.loop, s.receiver, s.waveform.end, s.waveform.ramp) for s in systems]
+        numbers: dict[object, int] = {}
+        self.system = (
+            3 * np.array([numbers.setdefault(k, len(numbers)) for k in kinds], dtype=int)[codes]
+            + axis
+        )
+        self._stated = np.nan_to_num(soundings.standard_deviation[soundings.used])
+
+    def findings(self, **found: Floats | Indices) -> Findings:
+        """From values per gate of the decays; gates in the ramp stay as stated."""
+        table = np.zeros((len(Findings._fields), self._stated.size))
+        table[0] = self._stated
+        for name, values in found.items():
+            table[Findings._fields.index(name), self.place] = values
+        return Findings(*table)
+
+
+def noise_findings(soundings: Soundings, cautious: bool = False) -> Findings:
+    """What the scatter alone shows; if `cautious`, with room for what only a fit can show."""
+    gates = _Gates(soundings)
+    decays = gates.decays
+    if not len(decays):
+        return gates.findings()
+    noise = estimate_noise(decays, gates.channel, gates.stated)
+    found = {"noise": noise.error, "absolute": noise.absolute}
+    if cautious:
+        found["distortion"] = _suspicion(decays) * np.abs(decays.value)
+        found["offset"] = decays.at(noise.absolute, decays.length)
+    return gates.findings(**found)
+
+
+def _suspicion(decays: Decays) -> Floats:
+    """The relative distortion that the first gates are assumed to have until they are judged."""
+    return 0.3 * np.exp(-decays.place * 25.0 / decays.length)
+
+
+def fit_findings(soundings: Soundings, fit: LinearFit, before: Findings) -> Findings:
+    """What the residuals of `fit` show, which was made with the errors of `before`."""
+    gates = _Gates(soundings)
+    decays, first = gates.decays, gates.decays.starts
+    if not len(decays):
+        return gates.findings()
+    predicted = fit.predicted[gates.place]
+    spoiled = (before.spike + before.cause)[gates.place] > 0
+    spoiled |= before.distortion[gates.place] > 0.03 * np.abs(predicted)
+    noise = estimate_noise(decays, gates.channel, gates.stated, predicted, spoiled)
+    signal = np.abs(predicted)
+    # A gate that dropped out must not be trusted for being small.
+    error = np.maximum(
+        np.maximum(noise.error, soundings.error_floor * signal), 1e-4 * signal + 1e-30
+    )
+    table = DecayTable(decays, gates.station, fit, gates.place, error)
+    random, channel = table.scaled(error), gates.channel[first]
+    early = table.scaled(
+        np.maximum(SHARED * before.distortion[gates.place], _suspicion(decays) * signal)
+    )
+    late = table.scaled(before.offset[gates.place])
+
+    neighbours, inner = _neighbours(soundings, decays, gates.station, noise.error)
+    judged = neighbours[gates.station[first], 0] >= 0
+    expected = np.broadcast_to(table.value, (neighbours.shape[1], *random.shape))
+    if judged.any():
+        donors = np.where(neighbours < 0, np.arange(len(soundings))[:, None], neighbours).T
+        expected = np.array(
+            [table.table(fit.with_earths_of(d)[gates.place] / error) for d in donors]
+        )
+    cause, coupling, gain = find_couplings(
+        table, random + early + late, expected, judged, inner[gates.station[first]], channel
+    )
+    coupled = (SHARED * coupling) ** 2
+
+    spike, residual = outlying_gates(table, random + early + late + coupled)
+    sound = (cause == Coupling.NONE) & fits(table, residual) & (spike.sum(axis=1) <= 2)
+    ignored = coupled + _OUT**2 * spike
+    scatter = table.scaled(np.where(noise.scatter > 0, noise.scatter, error))
+    parts = early_distortion(table, scatter + late + ignored, gates.system[first], sound)
+    common, single = (table.signal * part for part in parts)
+    # A fit that ignored the first gates may lie where they look harmless; the earlier proof stands.
+    earlier = table.table(before.common_distortion[gates.place]) / table.scale
+    common = np.where(common.any(axis=1, keepdims=True), common, earlier)
+    early = (SHARED * np.maximum(common, single)) ** 2
+    distortion = np.maximum(np.maximum(common, single) - _TOLERATED * np.sqrt(random), 0)
+    drowned = decays.at(noise.absolute > 0.2 * signal, decays.length)[first]
+    pairs = _neighbouring_decays(gates.station[first], channel, neighbours)
+    offset = likely_offsets(
+        table, np.maximum(scatter, 0.1 * random) + early + ignored, channel, drowned, pairs
+    )[decays.decay]
+    variance = random + early + table.scaled(offset) + coupled
+    spike, residual = outlying_gates(table, variance)
+    # Spikes are believed only where the rest fits, or a wrong system would be trimmed to fit.
+    spike &= fits(table, residual)[:, None]
+    misfit = lasting_misfit(table, residual) * np.sqrt(variance)
+    return gates.findings(
+        noise=noise.error,
+        absolute=noise.absolute,
+        offset=offset,
+        distortion=table.flat(distortion) * error,
+        common_distortion=table.flat(common) * error,
+        coupling=table.flat(coupling) * error,
+        misfit=table.flat(misfit) * error,
+        cause=cause[decays.decay],
+        spike=table.flat(spike),
+        gain=gain[decays.decay],
+        signal=signal,
+        residual=decays.value - predicted,
+        relative=noise.relative[gates.channel],
+        level=noise.level[gates.channel],
+    )
+
+
+def _neighbours(
+    soundings: Soundings, decays: Decays, station: Indices, error: Floats
+) -> tuple[Indices, Mask]:
+    span = np.full((len(soundings), 2), [np.inf, -np.inf])
+    clear = np.abs(decays.value) > 3 * error
+    np.minimum.at(span[:, 0], station[clear], np.log(decays.delay[clear]))
+    np.maximum.at(span[:, 1], station[clear], np.log(decays.delay[clear]))
+    return line_neighbours([line.stations for line in find_lines(soundings) if line.located], span)
+
+
+def _neighbouring_decays(station: Indices, channel: Indices, neighbours: Indices) -> Indices:
+    """Pairs of decays of one channel, each at a station and at the next one."""
+    index = pd.MultiIndex.from_arrays([station, channel])
+    other = index.get_indexer(pd.MultiIndex.from_arrays([neighbours[station, 2], channel]))
+    return np.c_[np.arange(station.size), other][other >= 0]
