@@ -42,7 +42,7 @@ class Concern(NamedTuple):
 
 
 RESISTIVITY = Quantity("a resistivity", 0.01, 1e5, "Ω·m")
-_PHASE = Quantity("a maximum phase", 0.0, 650.0, "mrad")
+_PHASE = Quantity("a maximum phase", 0.0, 900.0, "mrad")
 _LOOP_SIZE = Quantity("a loop size", 1.0, 2e3, "m")
 _WIRE_SPAN = Quantity("a wire's span", 1.0, 1e4, "m")
 _LAG = Quantity("a time after turn-off", 1e-6, 1.0, "s")

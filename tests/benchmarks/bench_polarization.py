@@ -33,6 +33,17 @@ def errors(case, count=40):
         yield (references.relative_error(got, expected) * (np.abs(expected) > 1e-15)).max()
 
 
+def half_space_errors(case, count=8):
+    random, time = np.random.default_rng(0), np.geomspace(5e-6, 1e-2, 14)
+    for _ in range(count):
+        radius = 10 ** random.uniform(0.5, 2.3)
+        given = case | {"sigma": 10 ** random.uniform(-3.5, 0), "tau": 10 ** random.uniform(-6, -2)}
+        expected = references.polarized_half_space(radius, time, **given)
+        planned = tem.Soundings(tem.System(loop={"radius": radius}), time)
+        got = tem.Simulation1DStitched(planned, **given).dpred()
+        yield (references.relative_error(got, expected) * (np.abs(expected) > 1e-15)).max()
+
+
 def cost(case, count=100):
     time = np.geomspace(1e-5, 1e-2, 30)
     plan = plan_soundings(tem.Soundings(tem.System(loop={"radius": 50}), time, x=range(count)))
@@ -53,3 +64,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for case in CASES:
         print(f"{case!s:32} largest error {max(errors(case)):.1e}, cost {cost(case):.1f}")
+    for c in (0.7, 1):
+        case = {"eta": references.chargeability(0.9, c), "c": c}
+        worst = max(half_space_errors(case))
+        print(f"half-spaces, 0.9 rad, c = {c:<6} largest error {worst:.1e}, cost {cost(case):.1f}")

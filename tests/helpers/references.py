@@ -131,6 +131,29 @@ def by_long_filters(radius, first, count, sigma, thicknesses, field=False, strid
     return time, np.correlate(spectrum, weights)[::-stride] / time
 
 
+def chargeability(phase, c):
+    """For a maximum `phase` in radians."""
+    return 1 - (np.sin((np.pi * c / 2 - phase) / 2) / np.sin((np.pi * c / 2 + phase) / 2)) ** 2
+
+
+def polarized_half_space(radius, time, sigma, eta, tau, c):
+    """The closed form in s for a central loop, inverted with 40 digits on a fine, wide hyperbola.
+
+    Digital filters fail on the ringing of maximum phases above about 0.7 rad. This holds to 1 rad.
+    """
+    with mpmath.workdps(40):
+        angle, step, scale = mpmath.mpf("0.14"), mpmath.mpf(1) / 80, 4 / mpmath.mpf(time[-1])
+        terms = []
+        for node in range(int(mpmath.acosh(1 + 90 / (scale * time[0] * angle)) / step)):
+            u = 1j * step * (node + 0.5) - angle
+            s = scale * (1 + mpmath.sin(u))
+            relaxed = 1 - eta / (1 + (1 - mpmath.mpf(eta)) * (s * tau) ** c)
+            x = radius * mpmath.sqrt(mu_0 * s * sigma * relaxed)
+            field = mu_0 * (3 - (3 + 3 * x + x * x) * mpmath.exp(-x)) / (x * x * radius)
+            terms.append((s, step / mpmath.pi * scale * mpmath.cos(u) * field))
+        return np.array([float(sum(w * mpmath.exp(s * t) for s, w in terms).real) for t in time])
+
+
 def relative_error(values, reference):
     """Relative to the reference; next to a sign change, to the neighbouring gates."""
     size = np.abs(reference)

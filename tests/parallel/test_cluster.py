@@ -61,6 +61,8 @@ def test_partitions_do_the_arithmetic_of_one_process(client, count):
     for wanted in (VALUES, THICKNESS, THICKNESS):
         sigma[-2] *= 1.1
         agree(lambda engine, wanted=wanted: engine.update(sigma, thickness, wanted))
+    polarized = {"eta": random.uniform(0, 0.5, (count, 3))}
+    agree(lambda engine: engine.update(sigma, thickness, THICKNESS, **polarized))
     vector, weights = random.normal(size=5 * count), 1 / soundings.value[soundings.used]
     agree(lambda engine: engine.times(vector))
     agree(lambda engine: engine.transpose_times(weights, squared=True))

@@ -49,6 +49,14 @@ def test_central_loop_matches_long_filters(more, quantity):
     assert references.relative_error(got, expected).max() < 1e-3
 
 
+@pytest.mark.parametrize("c", [0.7, 1])
+def test_the_largest_verified_phase_matches_the_closed_form(c):
+    given = {"sigma": 0.01, "eta": references.chargeability(0.9, c), "tau": 1e-3, "c": c}
+    got = tem.Simulation1DStitched(central(), **given).dpred()
+    expected = references.polarized_half_space(20, TIME, **given)
+    assert references.relative_error(got, expected).max() < 1e-3
+
+
 def test_forward_takes_the_resistivity_at_zero_frequency_as_empymod_does():
     resistivity, eta, tau, c = np.r_[100.0, 1000], np.r_[0.6, 0], 1e-3, 0.7
 
