@@ -216,6 +216,13 @@ def test_late_time_resistivities_become_voltages(read, header, error, system):
     assert_allclose(data.error, 0.03 * data.value)
 
 
+def test_fractions_under_percent_and_a_row_with_one_unit(read):
+    rows = [[1e3 * time, value, 0.1] for time, value in GATES]
+    with pytest.warns(tem.DataWarning, match="If they are fractions"):
+        data = read("time,value,error (%)\nms,,\n" + joined(rows))
+    assert_allclose(data.time, TIMES)
+
+
 def test_wide_tables(read):
     values = [["A", *VALUES], ["B", *2 * VALUES]]
     expected = np.r_[VALUES, 2 * VALUES]

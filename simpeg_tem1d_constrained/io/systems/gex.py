@@ -49,7 +49,7 @@ def read_gex(document: Document) -> Geometry:
     sections: dict[str, _Section] = {}
     section = _Section()
     for index, line in enumerate(with_decimal_points(document.text), 1):
-        line = line.split("/")[0].strip()
+        line = re.split("[/#]", line)[0].replace('"', "").strip()
         if title := re.fullmatch(r"\[(.*)\]", line):
             section = sections.setdefault(title[1].lower().replace(" ", ""), _Section())
         elif "=" in line:

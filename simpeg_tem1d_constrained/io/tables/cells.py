@@ -28,6 +28,7 @@ _MAX_COLUMNS = 3 * limits.MAX_GATES
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?')
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
+_LONE_UNIT = re.compile(r"[(\[]?([muµμn]?s|k?m|ft|%|[muµμnp]?[VT]/.+)[)\]]?")
 _CAPTION = re.compile(r"\s*[^\W\d]{2}")
 _COMMENT = re.compile(r"\s*(#(?!\d)|//)")
 
@@ -253,7 +254,8 @@ def _refitted(cells: list[str], width: int, separator: str, line_number: int) ->
 def _unit_row(cells: list[str], text: Collection[int]) -> list[str]:
     """The cells in brackets if this row holds units; otherwise nothing."""
     filled = [cell for column, cell in enumerate(cells) if cell.strip("-") and column not in text]
-    if len(filled) < 2 or any(re.match(r"[+-]?[.,]?\d|nan$", cell, re.I) for cell in filled):
+    enough = len(filled) > 1 or any(_LONE_UNIT.fullmatch(cell) for cell in filled)
+    if not enough or any(re.match(r"[+-]?[.,]?\d|nan$", cell, re.I) for cell in filled):
         return []
     return [
         "" if not cell.strip("-") else cell if _BRACKETED.fullmatch(cell) else f"({cell})"

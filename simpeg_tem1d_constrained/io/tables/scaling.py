@@ -23,6 +23,11 @@ _LATE_TIME = Assumption(
     "table's own times. All-time or ramp-corrected resistivities would be read wrongly."
 )
 _FACTOR = re.compile(r"(?!1(?:[.,]0*)?\s*A?$)\d")  # a number other than one
+_FRACTIONS = Assumption(
+    "The errors are in percent, and all below 0.25 %. If they are fractions, name the column "
+    "'Error (fraction)'.",
+    warn=True,
+)
 _SCALES = re.compile(r"current|^amps?\b|^i\s*[(\[_]m?a|turns|gain|area|coil.?size|电流", re.I)
 
 
@@ -50,7 +55,7 @@ def normalised(
         raise InputError(f"{len(value_columns)} value columns, but {len(error_columns)} for errors")
     value = np.empty((len(table), len(value_columns)))
     error = np.full_like(value, np.nan)
-    powers, stated = set(), False
+    powers, stated, in_percent = set(), False, False
     for k, column in enumerate(value_columns):
         unit = _unit_of(table, column, given.get("value"), units.value_unit)
         stated = stated or bool(unit)
@@ -61,6 +66,7 @@ def normalised(
         if error_columns:
             own = _unit_of(table, error_columns[k], given.get("error"), _error_unit)
             relative = units.RELATIVE.get(units.plain(own))
+            in_percent = relative == units.RELATIVE["%"]
             size = np.nan_to_num(np.abs(value[:, k]))
             if own and not relative:
                 factor, power = _factor(table, own, settings, notes)
@@ -78,6 +84,8 @@ def normalised(
             value[:, k], error[:, k] = rate, 1.5 * error[:, k] * np.abs(rate / value[:, k])
             notes.append(_LATE_TIME)
     error[np.isnan(value) & (error < 0)] = np.nan
+    if in_percent and 0 < np.nanmax(error / np.abs(value), initial=0, where=value != 0) < 2.5e-3:
+        notes.append(_FRACTIONS)
     if len(powers) > 1:
         raise InputError("the units of values and errors are not per the same area")
     if not stated and "apparent_resistivity" not in table:
