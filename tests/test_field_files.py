@@ -110,6 +110,32 @@ def test_nothing_is_lost_in_the_data_table(tmp_path, name):
     assert_same(data, tem.read(tmp_path))
 
 
+def test_aseg_gdf2_responses():
+    data, *earths = field_files.aseg_gdf2()
+    off = np.abs(tem.forward(data, *earths).value / data.value - 1).reshape(101, 39)
+    assert off[:, :35].max() < 0.005 and off.max() < 0.035
+
+
+def test_stem_files():
+    folder = FOLDER / "stem"
+    data = tem.read(folder / "20x20.xyz", system=folder / "20x20.gex")
+    assert len(data) == 1 and tem.invert(data, quiet=True).rms < 1.1
+    with pytest.warns(tem.DataWarning, match="where they overlap, up to 3e-05 s"):
+        atoll = tem.read(folder / "atoll.usf")
+    result = tem.invert(atoll.cull(atoll.channel == "1", "low moment"), quiet=True)
+    assert result.rms < 1.1 and result.resistivity[0, 0] > 15
+    assert 0.5 < result.resistivity[0, (result.top[0] > 10) & (result.top[0] < 15)].mean() < 2.5
+
+
+@pytest.mark.parametrize(("day", "placed"), [("20240522", 44), ("20241008", 66)])
+def test_martenhofer_with_its_gnss_exports(day, placed):
+    stem = FOLDER / "martenhofer" / f"{day}_tem_martenhofer"
+    data = tem.read(f"{stem}_data.tem", coordinates=f"{stem}_coords.csv")
+    known = np.isfinite(data.x + data.elevation)
+    assert known.sum() == placed and data.crs == "EPSG:32633"
+    assert 400 < np.ptp(data.y[known]) < 550  # 0.0045 degrees of latitude
+
+
 def test_refusals():
     outcome = run("info", FOLDER / "temfast-mixed" / "binary")
     assert outcome.status == 2 and "export it as text" in outcome.err

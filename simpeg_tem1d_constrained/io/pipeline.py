@@ -94,9 +94,11 @@ def read(
         warnings.simplefilter("ignore", DataWarning)  # they return among the concerns
         systems = _systems(merged, user, notes)
     crs = merged.crs
-    if places and place_stations(merged.stations, places, user, notes):
+    of_places: list[Assumption] = []
+    if places and place_stations(merged.stations, places, user, of_places):
         crs = None
         notes = [note for note in notes if "coordinates" not in note.settled_by]
+    notes += of_places
     with located(some(paths, 2)):
         crs = to_metres(merged.stations, crs, user.crs, notes)
         reviewed = merged.gates.pop("reviewed", np.zeros(merged.gates["time"].size, dtype=bool))
@@ -110,6 +112,7 @@ def read(
     if edits is not None:
         soundings, idle = edited_by(edits, soundings)
         notes += [Assumption(text, warn=True) for text in idle]
+    notes += of_places
     with located(some(paths, 2)):
         if time_range is not None:
             soundings = soundings.within(time_range)

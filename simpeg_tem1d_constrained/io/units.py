@@ -15,8 +15,10 @@ Times = TypeVar("Times", float, Floats)
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _PREFIX_WORDS = {"milli": "m", "micro": "u", "nano": "n", "毫": "m", "微": "u", "纳": "n"}
 _METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "米", "masl", "ma.s.l."), 1.0),
-    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    **dict.fromkeys(
+        ("m", "meter", "meters", "metre", "metres", "米", "masl", "ma.s.l.", "ma.s.l"), 1.0
+    ),
+    **dict.fromkeys(("ft", "feet", "foot", "ftamsl", "ftasl", "ftmsl"), 0.3048),
     **dict.fromkeys(
         (
             "usft",
@@ -31,7 +33,7 @@ _METRES = {
         ),
         1200 / 3937,
     ),
-    **dict.fromkeys(("mamsl", "mamsl.", "masl.", "mahd", "mod", "müm", "münn"), 1.0),
+    **dict.fromkeys(("mamsl", "mahd", "mod", "müm", "münn"), 1.0),
     **dict.fromkeys(("km", "kilometers", "kilometres"), 1e3),
     **dict.fromkeys(("yd", "yard", "yards"), 0.9144),
     **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
@@ -39,9 +41,11 @@ _METRES = {
     "mm": 1e-3,
 }
 _TIME = re.compile(r"([mun]?)(s|secs?|seconds?|秒)")
+_GRID = re.compile(r"/?\b(utm|zone|wgs|nad|etrs|gda|mga|epsg)[\s:-]*\d*\s*([ns]\b)?/?", re.I)
 _NO_REMARK = re.compile(
     r"[/%°]|^(x?10+(-?\d+)?|x?1?e-?\d+|x\d+|[munpfk]?[vtas]|[munp]|h|hrs?|hours?|min|minutes?|days?|pp[mt]"
-    r"|counts?|deg|degrees?|inch|inches|chains?|log\d*|ln|db|ohm.?m?|ω.?m?|all-?time|early.*|thousands?)$"
+    r"|counts?|deg|degrees?|inch|inches|chains?|log\d*|ln|db|ohm.?m?|ω.?m?|all-?time|early.*|thousands?"
+    r"|[munp]?(se[ck]|volt|tesla).*|f(ee|oo)t.*|fuß|pied?s?|kilo.*|p(er|ro)[cz]ent.*|мк?с)$"
 )
 RELATIVE = {"%": 1e-2, "percent": 1e-2, "pct": 1e-2, "fraction": 1.0, "relative": 1.0, "rel": 1.0}
 
@@ -71,7 +75,8 @@ def within(remark: str, parse: Callable[[str], object]) -> str:
     `parse` refuses what is not a unit of the wanted kind. Its error stands for a remark that holds
     another kind of unit or a factor, which must not be passed over.
     """
-    words = [word for word in re.split(r"[\s,;]+|[)\]]\s*[(\[]", remark) if word][:12]
+    split = re.split(r"[\s,;]+|[)\]]\s*[(\[]", _GRID.sub(" ", remark))
+    words = [word.rstrip(".") for word in split if word.strip(".")][:12]
     runs = [(i, i + n) for n in range(len(words), 0, -1) for i in range(len(words) - n + 1)]
     unit, rest = "", words
     for start, stop in runs:

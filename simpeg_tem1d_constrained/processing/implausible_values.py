@@ -58,7 +58,7 @@ def value_findings(soundings: Soundings) -> Iterator[Finding]:
     judged = soundings.used.copy()
     judged[~judged] = pd.Index(soundings.reason[~judged]).isin([SIGN, NOISE, OUTSIDE_TIME_RANGE])
     decays = decays_of(soundings, judged & measured & (soundings.value != 0))
-    if len(decays := decays[~decays.on_time]):
+    if len(decays := decays[~decays.on_time] if decays.on_time.any() else decays):
         for check in (_sizes, _errors, _signs, _single_gates, _overlaps):
             for finding in check(soundings, decays):
                 if finding.kind in ("errors", "sign") and finding.stations is not None:
@@ -176,6 +176,8 @@ def _errors(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
 
 def _signs(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
     systems, own = _by_gate(soundings, decays)
+    if not (decays.value < 0).any() and not any(isinstance(s.loop, Wire) for s in systems):
+        return
     turned_off = np.array([_turns_off(system) for system in systems])[own]
     # On the right of a grounded wire's current, a normal decay is negative.
     decays = replace(decays, value=decays.value * np.sign(late_time_areas(soundings, decays.gate)))

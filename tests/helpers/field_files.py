@@ -22,6 +22,14 @@ def coyote_valley():
     return tem.read(folder / "SCI_I01_MOD_dat.xyz", system=folder / "TX18_60Hz_Calibrated.gex")
 
 
+def aseg_gdf2(fields=("LMZ", "HMZ")):
+    """The helicopter line, and its true resistivities and thicknesses."""
+    folder = FOLDER / "aseg-gdf2"
+    records = np.loadtxt(folder / "bhmar-skytem_synthetic_5_layer.dat")
+    data = tem.read(folder, system={"columns": {"value": list(fields)}})
+    return data, 1 / records[:, -9:-4], records[:, -4:]
+
+
 def workbench_table(name):
     """A Coyote Valley export, read without the package."""
     path = FOLDER / "coyote-valley" / name

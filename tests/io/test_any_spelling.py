@@ -15,12 +15,24 @@ import simpeg_tem1d_constrained as tem
 SPELLINGS = {
     "station": {"station": 1, "Sta": 1, "Sounding No.": 1, "SITE": 1},
     "line": {"line": 1, "Profile": 1},
-    "x": {"x": 1, "Easting (UTM 32N)": 1, "UTM_Easting": 1, "x_feet": 1 / 0.3048, "X [km]": 1e-3},
+    "x": {
+        "x": 1,
+        "Easting (WGS84/UTM 10N)": 1,
+        "UTM_Easting": 1,
+        "x_feet": 1 / 0.3048,
+        "X [km]": 1e-3,
+    },
     "y": {"y": 1, "Northing (m, WGS84)": 1, "Northing (US ft)": 3937 / 1200, "y_metres": 1},
     "z": {"elevation": 1, "Elevation (m amsl)": 1, "elev_masl": 1, "Z (ft a.s.l.)": 1 / 0.3048},
-    "time": {"time": 1, "Time (ms)": 1e3, "t_us": 1e6, "time (µs, gate centre)": 1e6},
+    "time": {"time": 1, "Time (msec.)": 1e3, "t_us": 1e6, "time (µs, gate centre)": 1e6},
     "value": {"value": 1, "dBdt (nV/Am2)": 1e9, "Voltage [V/Am^4]": 1 / AREA, "value (stacked)": 1},
-    "error": {"Error%": 100, "%Error": 100, "std (%)": 100, "rel_error": 1, "error (rel. %)": 100},
+    "error": {
+        "Error%": 100,
+        "%Error": 100,
+        "Relative Error (%)": 100,
+        "rel_error": 1,
+        "error (rel. %)": 100,
+    },
 }
 
 

@@ -112,3 +112,19 @@ def test_aseg_gdf2_offsets_that_vary_and_faults(tmp_path):
     path.write_text(path.read_text()[:-20])
     with pytest.raises(tem.InputError, match="a.dat, line 3: .* but the .dfn defines 14"):
         tem.read(tmp_path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_corner_beyond_all_bounds_is_refused_in_one_line(tmp_path):
+    gex = save(tmp_path, files.gex(0.0).replace("20 20", "1e300 1e300"), "a.gex")
+    with pytest.raises(tem.InputError, match="loop.vertices must be at"):
+        tem.read(save(tmp_path, files.temcompany()), system=gex)
+
+
+def test_aseg_gdf2_heights_under_another_name(tmp_path):
+    definitions = gdf2(tmp_path, 600e9 / AREA).with_suffix(".dfn")
+    definitions.write_text(definitions.read_text().replace("Tx_Height", "Laser"))
+    with pytest.warns(tem.DataWarning, match=r"on the ground.*\(Laser\?\)"):
+        tem.read(tmp_path)
+    assert tem.read(tmp_path, system={"columns": {"loop_height": "Laser"}}).loop_height[0] == 2
+    assert tem.read(tmp_path, system={"loop": {"height": 2}}).systems["LM"].receiver.height == 3

@@ -128,3 +128,13 @@ def test_names_spelled_in_another_way(read):
     assert data.x.tolist() == [10, 20, 40, 30, 50]
     with pytest.warns(tem.DataWarning, match="no row for M01"):  # the row is M1's own
         read("line", [""] * 2, names=["M_1", "M01"], coordinates=table)
+
+
+def test_a_placeholder_is_named_whatever_else_is_given(read, tmp_path):
+    table = "name,x,y\n0,500000,6200000\n1,0,0\n"
+    with pytest.warns(tem.DataWarning, match="position of 1 is a placeholder"):
+        read("line", [""] * 2, coordinates=table)
+    with pytest.warns(tem.DataWarning, match="position of 1 is a placeholder"):
+        read("x,y", [5e5, 0], [62e5, 0])
+    with pytest.warns(tem.DataWarning, match="position of 1 is a placeholder"):
+        tem.read(tmp_path / "data.txt", system=tem.System(loop={"size": 40}))

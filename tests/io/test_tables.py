@@ -193,7 +193,15 @@ def test_a_scale_that_is_not_applied_is_named(read, recwarn, name):
 
 
 @pytest.mark.parametrize(
-    "header", ["x (1000 m)", "x (deg)", "time (min)", "value (V/Am2 x 1e-9)", "value (ppm)"]
+    "header",
+    [
+        "x (1000 m)",
+        "x (deg)",
+        "time (min)",
+        "time (Millisekunden)",
+        "value (V/Am2 x 1e-9)",
+        "value (ppm)",
+    ],
 )
 def test_a_remark_that_changes_the_numbers_is_not_passed_over(read, header):
     with pytest.raises(tem.InputError, match="unknown unit"):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils import limits
+from ..._utils import checks, limits
 from ..._utils.text import some
 from ..._utils.types import Floats
 from ...errors import InputError
@@ -22,6 +22,7 @@ from ..text_file import Document, FileError, located, open_document
 
 _DEFINITION = re.compile(r"\s*DEFN\b[^;]*?RT\s*=\s*(\w*)[^;]*;(.*)", re.I)
 _FORMAT = re.compile(r"(\d{0,5})\s*([AIFEDGLX])\s*(\d{0,4})(?:\.\d+)?", re.I)
+_HEIGHT = re.compile("height|altitude|radar|laser|clearance", re.I)
 _OFFSETS = ("txrx_dx", "txrx_dy", "txrx_dz")  # forward, left and up, in m
 
 
@@ -83,6 +84,13 @@ def read(document: Document, user: SystemFile) -> list[Reading]:
         reading.assumptions.append(Assumption(text))
     if offsets is not None and len(reading.stations["station"]) == len(table):
         _place_receivers(reading, offsets, settings)
+    heights = [name for name in table.unused if _HEIGHT.search(name)]
+    if heights and "loop_height" not in reading.stations:
+        text = (
+            f"The loop is taken to be on the ground. If it was flown, name the field of its height "
+            f"({some(heights)}?) as loop_height under [columns]."
+        )
+        reading.assumptions.append(Assumption(text, ["loop.height"], warn=True))
     return [reading]
 
 
@@ -212,8 +220,11 @@ def _place_receivers(reading: Reading, offsets: Floats, settings: SystemFile) ->
     stations = reading.stations
     usual = np.nan_to_num(np.ma.median(np.ma.masked_invalid(offsets), axis=0).filled(0.0))
     offsets = np.where(np.isnan(offsets), usual, offsets)
-    for parts in reading.systems.values():
-        parts["receiver"] = {**parts.get("receiver", {}), "offset": usual[:2].tolist()}
+    for name, parts in reading.systems.items():
+        loop = settings.parts(name, parts).get("loop", {})
+        height = max(checks.number("loop.height", loop.get("height", 0)) + usual[2], 0)
+        place = {"offset": usual[:2].tolist(), "height": height * ("loop_height" not in stations)}
+        parts["receiver"] = {**parts.get("receiver", {}), **place}
     named = any(settings.names_key(name, ["receiver.offset"]) for name in reading.systems)
     if (
         np.ptp(offsets[:, :2], axis=0).max() > 0

@@ -24,7 +24,7 @@ _NO_CURRENT = 0.05  # A; or a tenth of the channel's usual current
 
 def recognises(document: Document) -> bool:
     """Whether this is a TEMcompany export."""
-    return bool(re.search(r"^[ \t]*/", document.head, re.M) and _TITLE.search(document.head))
+    return bool(_TITLE.search(document.head))
 
 
 def read(document: Document, geometry: Geometry | None) -> list[Reading]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._utils.types import Floats, Texts
 from ...errors import InputError
 from ...processing.culling import BLANK, SATURATED
-from ..file_contents import CLOCK_KEYS, RAMP_KEYS, Assumption, Parts, Reading
+from ..file_contents import CLOCK_KEYS, RAMP_KEYS, Assumption, Parts, Reading, unused
 from ..number_parsing import NUMBER, number
 from ..text_file import Document, FileError, at_line
 from ..units import to_seconds
@@ -32,6 +32,7 @@ _NOTES = [
         RAMP_KEYS,
     ),
     Assumption("TEM-FAST times count from the start of the ramp.", CLOCK_KEYS),
+    *unused("keys and columns", ["Date", "Place", "Stacks", "AMPLIFER", "Comments", "Res"]),
 ]
 
 

@@ -150,6 +150,10 @@ def read(document: Document, user: SystemFile, in_folder: bool) -> list[Reading]
     joined = concatenated(tables, "time")
     if not unit_name:
         _settle_unit(joined, stations, user.parts(*next(iter(systems.items()))), notes)
+    others = (
+        text for _, text in export.keys.get("", ()) if re.fullmatch(r"[A-Z]+ [A-Z ()]+", text)
+    )
+    notes += unused("keys", others)
     notes += unused("columns", export.table.unused)
     return [Reading(stations, joined, systems, notes, crs)]
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 from ..._utils import checks, limits
@@ -69,7 +70,7 @@ class SystemFile:
         """Whether one of `keys`, such as ``waveform.ramp``, is given for `channel`."""
         given = overridden(self.common, self.for_channel(channel))
         named = {f"{part}.{key}" for part, table in given.items() for key in table}
-        return bool(keys) and (self.complete or not named.isdisjoint(keys))
+        return (self.complete and any("." in key for key in keys)) or not named.isdisjoint(keys)
 
     @property
     def has_loop(self) -> bool:
@@ -129,7 +130,7 @@ def _load_one(given: object) -> SystemFile:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"system must be a path, a System or a dictionary, not {given!r}")
     document = open_document(given)
-    with located(document):
+    with located(document), np.errstate(all="ignore"):  # absurd numbers are refused later
         if gex.recognises(document):
             return SystemFile(str(document), geometry=gex.read_gex(document))
         if stm.recognises(document):

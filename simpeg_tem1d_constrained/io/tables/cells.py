@@ -210,7 +210,8 @@ def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str],
     if width > 2 and not spaced:  # a caption fills only the first cell
         trimmed = map(methodcaller("rstrip", separator), rows)
         for row in np.flatnonzero(each(methodcaller("count", separator), trimmed) == 0).tolist():
-            kept[row] &= not _CAPTION.match(rows[row])
+            unit = row == 0 and _LONE_UNIT.fullmatch(rows[row].rstrip(separator))
+            kept[row] &= bool(unit) or not _CAPTION.match(rows[row])
     for row in np.flatnonzero(kept & (odd | marked)).tolist():
         index = start + row
         line = lines[index]

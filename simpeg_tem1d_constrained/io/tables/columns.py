@@ -3,7 +3,7 @@
 import fnmatch
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -17,12 +17,12 @@ from .cells import Header, Table, find_header
 # Other names for a column, as `_key` spells them, best first.
 _ALIASES = {
     "station": "stationname stationid stationno sounding soundingname soundingid name site stn sta "
-    "stationnumber soundingno soundingnumber siteid sitename point pointid pointname id "
+    "stationnumber stano soundingno soundingnumber siteid sitename point pointid pointname id "
     "测点 点号 测点号",
     "line": "lineno linename lineid linenumber profile 测线 线号 测线号",
     "time": "times gatetime t 时间",
     "value": "values dbdt dbzdt voltage 感应电动势",
-    "error": "errors err std stdev stddev standarddeviation uncertainty 误差",
+    "error": "errors err std stdev stddev standarddeviation uncertainty 误差 stderr errorbar",
     "width": "gatewidth",
     "channel": "moment",
     "component": "comp cmp",
@@ -49,7 +49,7 @@ TEXT = ("station", "line", "channel", "component", "reason", "parameter", "actio
 _UNIT_APART = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _UNIT_JOINED = re.compile(
     r"(.+?)[\s_/,]+(?:in[\s_])?"
-    r"([muμn]?s(?:ec)?|m|km|ft|feet|us_?ft|ft_?us|met(?:er|re)s?|m_?a(?:m?s|\.s\.)l\.?|deg|degrees"
+    r"([muμn]?s(?:ec)?|m|km|ft(?:_?a?m?sl)?|feet|us_?ft|ft_?us|met(?:er|re)s?|m_?a(?:m?s|\.s\.)l\.?|deg|degrees"
     r"|%|pct|percent|rel|relative|fraction|ohm.?m|[muμnp]?[vt][/_].*)",
     re.I,
 )
@@ -61,7 +61,7 @@ _QUALIFIERS = re.compile(
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s_./-]", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"[\s_./#-]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 @lru_cache(maxsize=4096)
@@ -69,8 +69,9 @@ def split_unit(name: str) -> tuple[str, str]:
     """A column's name and the unit in it, as in ``Time (ms)`` or ``time_ms``."""
     name = unicodedata.normalize("NFKC", name).strip()[:200]
     if found := _UNIT_FIRST.fullmatch(name):
-        return split_unit(found[2])[0], found[1]
-    name = re.sub(r"(?<=\w)%$", " %", name)
+        rest, unit = split_unit(found[2])
+        return rest, unit or found[1]
+    name = re.sub(r"(?i)(?<=[^\W_])(%|pct|percent)$", r" \1", name)
     found = _UNIT_APART.fullmatch(name) or _UNIT_JOINED.fullmatch(name)
     return (found[1].strip(), found[2].strip()) if found else (name, "")
 
@@ -134,6 +135,7 @@ class NamedTable(Table):
         text = [column for role in TEXT for column in roles.get(role, ())]
         super().__init__(document, header, text)
         self.roles = roles
+        self.remarks: list[str] = []  # names whose brackets hold no unit
         self.header_line = header.line
 
     @classmethod
@@ -178,6 +180,13 @@ class NamedTable(Table):
         """The unit in the name of a column, if any."""
         return split_unit(self.names[column])[1]
 
+    def unit_in_remark(self, column: int, parse: Callable[[str], object]) -> str:
+        """The unit that `parse` finds in a column's name; a remark with none is kept for a note."""
+        remark = self.unit(column)
+        if not (unit := units.within(remark, parse)) and remark:
+            self.remarks.append(self.names[column])
+        return unit
+
     def labels(self, role: str, *, held: bool = False) -> Texts:
         """The text of a role's columns, joined by hyphens; empty if it has none.
 
@@ -202,7 +211,7 @@ class NamedTable(Table):
         """Metres in `unit`, or else in the unit in the name of a role's column; None if neither."""
         column = self.column(role)
         with at_line(self.header_line, self.names[column]):
-            unit = unit or units.within(self.unit(column), units.metres)
+            unit = unit or self.unit_in_remark(column, units.metres)
             return units.metres(unit) if unit else None
 
     def lengths(self, role: str) -> Floats:

@@ -138,13 +138,12 @@ def _unit_of(
     table: NamedTable, column: int, given: str | None, parse: Callable[[str], object]
 ) -> str:
     """The unit from the system file or the column's name; they may not disagree."""
-    remark = table.unit(column)
-    if parse is not units.seconds and units.is_time(remark):
-        remark = ""  # the name of a wide table's column, such as "10 (us)"
+    # A wide table's column is named by its time, as in "10 (us)".
+    timed = parse is not units.seconds and units.is_time(table.unit(column))
     with at_line(table.header_line, table.names[column]):
         meaning = given and parse(given)
         try:
-            own = units.within(remark, parse)
+            own = "" if timed else table.unit_in_remark(column, parse)
         except InputError:
             if given:
                 return given  # the system file says what an unknown unit means

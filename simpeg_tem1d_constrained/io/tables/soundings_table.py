@@ -63,6 +63,9 @@ def table_reading(
     with np.errstate(all="ignore"):
         stations, gates = _arranged(table, settings, document, notes)
     notes += unused("columns", table.unused)
+    if table.remarks:
+        names = some(map(repr, dict.fromkeys(table.remarks)))
+        notes.append(Assumption(f"The brackets in {names} hold a remark, not a unit."))
     gates["value"] *= settings.units.get("sign", 1)
     if settings.stored:
         stations |= {"in_metres": 1.0, "stored": 1.0}
