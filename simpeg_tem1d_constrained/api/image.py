@@ -23,10 +23,12 @@ from ..transforms.apparent_resistivity import (
 )
 from ..transforms.half_space import RESISTIVITY_RANGE
 from ..transforms.pseudo_seismic import TraceSettings, Wavefield
+from .inputs import soundings_from
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+    from simpeg.data import Data
 
     from ..plotting.images import ImagePlotter
     from ..result.result import Result
@@ -233,7 +235,7 @@ Image = AllTimeImage | LateTimeImage | PseudoSeismicImage
 
 
 def image(
-    soundings: Soundings,
+    soundings: Soundings | Data,
     kind: str = "all-time",
     *,
     windows: int | None = None,
@@ -248,7 +250,7 @@ def image(
 
     Parameters
     ----------
-    soundings : Soundings
+    soundings : Soundings or simpeg.data.Data
         The data. Culled gates are left out, and keep their reason.
     kind : {"all-time", "late-time", "pseudo-seismic"}, default "all-time"
         The transform. The other arguments are for "pseudo-seismic" alone.
@@ -278,6 +280,7 @@ def image(
     given = {name: value for name, value in locals().items() if value is not None}
     options = {name: value for name, value in given.items() if name not in ("soundings", "kind")}
     kind = checks.choice("kind", kind, ("late-time", "all-time", "pseudo-seismic"))
+    soundings = soundings_from(soundings, "image")
     gates.check_measured(soundings)
     for concern in concerns(soundings):
         if not concern.reported and concern.kind != "few gates":  # one gate is enough to image

@@ -6,6 +6,7 @@ import warnings
 from contextlib import nullcontext
 from typing import Any
 
+from simpeg.data import Data
 from threadpoolctl import threadpool_limits
 
 from .._utils.progress import progress
@@ -21,6 +22,7 @@ from ..parallel.workers import Workers
 from ..processing.plausibility import concerns
 from ..result.result import Result
 from ..survey.soundings import Soundings
+from .inputs import soundings_from
 
 _BEGUN_AS_STATED = Notice(
     "the checkpoint's run took the errors as stated, and goes on so; start afresh to estimate them"
@@ -28,7 +30,7 @@ _BEGUN_AS_STATED = Notice(
 _LEFT_TO_FLAGS = ("few gates", "no gates")  # the result says more of those
 
 
-def invert(soundings: Soundings, method: str | None = None, **options: Any) -> Result:
+def invert(soundings: Soundings | Data, method: str | None = None, **options: Any) -> Result:
     """Invert soundings for layered resistivity models.
 
     Whatever is left out is chosen from the data, and reported in ``Result.settings``. An option
@@ -36,8 +38,8 @@ def invert(soundings: Soundings, method: str | None = None, **options: Any) -> R
 
     Parameters
     ----------
-    soundings : Soundings
-        The data.
+    soundings : Soundings or simpeg.data.Data
+        The data; stock ones are taken as by `Soundings.from_simpeg`.
     method : {"occam", "minimum-structure", "cmd", "marquardt", "lci", "wlci", "sci"}, optional
         By default ``occam`` for one sounding or no positions, ``lci`` for one line and ``sci``
         for more.
@@ -117,10 +119,7 @@ def invert(soundings: Soundings, method: str | None = None, **options: Any) -> R
     Result
         Also when the target is missed, which gives a `ConvergenceWarning`.
     """
-    if not isinstance(soundings, Soundings):
-        raise InputError(
-            f"invert needs Soundings, as read() returns; not {type(soundings).__name__}"
-        )
+    soundings = soundings_from(soundings, "invert")
     settings = Settings(method=default_method(soundings) if method is None else method, **options)
     if settings.time_range is not None:
         soundings = soundings.within(settings.time_range)

@@ -3,7 +3,9 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from simpeg.data import Data
+from simpeg.electromagnetics.time_domain import Survey
 from simpeg.survey import BaseSurvey
 
 from .._utils.types import Indices
@@ -11,7 +13,9 @@ from ..errors import InputError
 from ..kernel.plan import Plan
 from ..survey.soundings import Soundings
 from .engine import Engine
+from .from_simpeg import read_stock_survey
 from .from_soundings import plan_soundings
+from .stock_soundings import measured, stock_soundings, warn_if_flown
 
 
 class ArraySurvey(BaseSurvey):
@@ -57,3 +61,37 @@ def as_data(soundings: Soundings, survey: ArraySurvey | None = None) -> Data:
             f"{soundings.time[gate]:g} s has no error; give errors or an error floor above zero"
         )
     return Data(survey or ArraySurvey(soundings), dobs=values, standard_deviation=deviations)
+
+
+def as_soundings(data: Data, topo: ArrayLike | None = None) -> Soundings:
+    """The soundings behind `data`, whose survey is a stock one or an `ArraySurvey`."""
+    if not isinstance(data, Data):
+        advice = "; for a survey alone, give Data(survey)" * isinstance(data, BaseSurvey)
+        raise InputError(f"data must be a simpeg.data.Data, not {type(data).__name__}{advice}")
+    if isinstance(data.survey, ArraySurvey):
+        if topo is not None:
+            raise InputError("topo is for stock surveys; Soundings have their own elevations")
+        return with_data(data.survey.soundings, data)
+    if not isinstance(data.survey, Survey):
+        kind = type(data.survey)
+        raise InputError(
+            f"the data need a time_domain.Survey, not a {kind.__module__}.{kind.__name__}"
+        )
+    ground = None if topo is None else np.asarray(topo, dtype=float)
+    curves = read_stock_survey(data.survey, ground, None, as_stock=False)
+    if topo is None:
+        warn_if_flown(curves)
+    return stock_soundings(curves, data).soundings
+
+
+def with_data(soundings: Soundings, data: Data) -> Soundings:
+    """`soundings`, with the values and errors of `data` at the gates in use."""
+    used, (values, deviations, reasons) = soundings.used, measured(data)
+    value, error = soundings.value.copy(), soundings.standard_deviation
+    if np.array_equal(value[used], values) and np.array_equal(error[used], deviations):
+        return soundings
+    reason = soundings.reason.copy()
+    value[used], error[used], reason[used] = values, deviations, reasons
+    floor = None if np.isnan(deviations).all() else 0.0
+    stated = None if floor is None else error
+    return soundings.replace(value=value, error=stated, reason=reason, error_floor=floor)

@@ -42,6 +42,23 @@ class _Receiver(NamedTuple):
     heights: tuple[float, float]  # of source and receiver in m, from `to_simpeg`; else NaN
 
 
+class StockCurves(NamedTuple):
+    """A stock survey as arrays; a curve is one location of one receiver."""
+
+    kinds: list[tuple[Source, Pulse]]
+    # One entry per curve:
+    kind: Indices
+    sounding: Indices
+    positions: Floats  # (x, y, z) of the receiver, in m
+    origins: Floats  # (x, y, z) of the source, in m
+    axes: Floats
+    scales: Floats  # from B per unit source to the data's unit
+    heights: Floats  # of source and receiver above the ground, in m
+    # One entry per datum:
+    curve: Indices
+    times: Floats
+
+
 def plan_stock_survey(
     survey: Survey,
     topo: Floats | None,
@@ -49,7 +66,34 @@ def plan_stock_survey(
     density: float,
     as_stock: bool = False,
 ) -> tuple[Plan, Floats]:
-    """The forward operator of `survey`, and the (x, y) of each sounding in m.
+    """The forward operator of `survey`, and the (x, y) of each sounding in m."""
+    read = read_stock_survey(survey, topo, sounding_index, as_stock)
+    groups = [
+        Curves(
+            *kind,
+            sounding=read.sounding[curves],
+            place=read.positions[curves, :2] - read.origins[curves, :2],
+            axis=read.axes[curves],
+            height=np.maximum(read.heights[curves].sum(axis=1), 0),
+            rise=read.heights[curves, 1] - read.heights[curves, 0],
+            scale=read.scales[curves],
+            curve=np.searchsorted(curves, read.curve[slots]),
+            centre=read.times[slots],
+            width=np.zeros(slots.size),
+            slot=slots,
+        )
+        for kind, curves, slots in zip(
+            read.kinds, _members(read.kind), _members(read.kind[read.curve]), strict=True
+        )
+    ]
+    first = np.unique(read.sounding, return_index=True)[1]
+    return Plan(groups, density), read.positions[first, :2]
+
+
+def read_stock_survey(
+    survey: Survey, topo: Floats | None, sounding_index: Indices | None, as_stock: bool
+) -> StockCurves:
+    """The geometry and the gates of `survey`.
 
     With `as_stock`, no wire is closed, and one that is not level lies at its mean height.
     """
@@ -79,33 +123,18 @@ def plan_stock_survey(
     location = np.arange(times.size) + np.repeat(first_location - starts, repeats)
 
     sounding = _soundings(positions, sounding_index)
-    first = np.unique(sounding, return_index=True)[1]
-    heights = np.c_[origins[:, 2], positions[:, 2]] - _ground(topo, first.size)[sounding, None]
+    heights = (
+        np.c_[origins[:, 2], positions[:, 2]] - _ground(topo, sounding.max() + 1)[sounding, None]
+    )
     if topo is None:
         heights = np.where(np.isnan(known), heights, known)
     _check_heights(heights)
 
     numbers: dict[tuple[Source, Pulse], int] = defaultdict(lambda: len(numbers))
     group = np.array([numbers[item.kind] for item in listed])[owner]
-    groups = [
-        Curves(
-            *kind,
-            sounding=sounding[curves],
-            place=positions[curves, :2] - origins[curves, :2],
-            axis=axes[curves],
-            height=np.maximum(heights[curves].sum(axis=1), 0),
-            rise=heights[curves, 1] - heights[curves, 0],
-            scale=scales[curves],
-            curve=np.searchsorted(curves, location[slots]),
-            centre=times[slots],
-            width=np.zeros(slots.size),
-            slot=slots,
-        )
-        for kind, curves, slots in zip(
-            numbers, _members(group), _members(group[location]), strict=True
-        )
-    ]
-    return Plan(groups, density), positions[first, :2]
+    return StockCurves(
+        list(numbers), group, sounding, positions, origins, axes, scales, heights, location, times
+    )
 
 
 def known_heights(source: sources.BaseTDEMSrc, receiver: receivers.BaseRx) -> tuple[float, float]:
@@ -228,12 +257,16 @@ def _lacks_last_side(corners: Floats) -> bool:
     return bool(signed_area(corners)) and np.hypot(*corners[-1]) <= longest + 10 * _ROUNDING
 
 
+def distinct_rows(table: Floats) -> tuple[Indices, Indices]:
+    """Number the rows that differ by over 1e-6 as they first appear, and give where that is."""
+    _, first, label = np.unique(table.round(6), axis=0, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[label.ravel()], np.sort(first)
+
+
 def _soundings(positions: Floats, given: Indices | None) -> Indices:
     """The sounding of each receiver location."""
     if given is None:
-        keys = positions[:, :2].round(6) @ [1, 1j]
-        _, first, label = np.unique(keys, return_index=True, return_inverse=True)
-        return np.argsort(np.argsort(first))[label]
+        return distinct_rows(positions[:, :2])[0]
     if given.shape != (len(positions),) or given.dtype.kind not in "iu":
         raise InputError(f"sounding_index needs an integer for each of {len(positions)} locations")
     if not np.array_equal(np.unique(given), np.arange(given.max() + 1)):

@@ -345,6 +345,25 @@ class Soundings:
             )
         return self.cull(outside, OUTSIDE_TIME_RANGE)
 
+    @staticmethod
+    def from_simpeg(data: Data, *, topo: ArrayLike | None = None) -> Soundings:
+        """Return the soundings of a stock ``Data``, with a station at each receiver position.
+
+        Values and errors change from SimPEG's sign and units to ours. Each kind of source and
+        waveform becomes a channel.
+
+        Parameters
+        ----------
+        data : simpeg.data.Data
+            Of a ``time_domain.Survey``. Without standard deviations, the error floor is 3 %.
+        topo : (3,) or (n_stations, 3) array_like, optional
+            A point on the ground in m, or one for each station; only z counts. By default the
+            ground lies at z = 0, as in SimPEG, or where `to_simpeg` had it.
+        """
+        from ..simulation.array_survey import as_soundings
+
+        return as_soundings(data, topo)
+
     def to_data(self) -> Data:
         """Return the gates in use as SimPEG data for ``Simulation1DStitched(survey=self)``."""
         from ..simulation.array_survey import as_data
