@@ -55,7 +55,7 @@ def invert(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         soundings = reading.read(inputs)
-        stack.enter_context(_advising(checkpoint))
+        stack.enter_context(advising(checkpoint))
         report = stack.enter_context(progress(quiet, log=True))
         result = run_invert(
             soundings,
@@ -75,7 +75,7 @@ def invert(
 
 
 @contextmanager
-def _advising(checkpoint: Path) -> Iterator[None]:
+def advising(checkpoint: Path) -> Iterator[None]:
     """Add how to go on to an interruption, or to a failure that is not the input's fault."""
     try:
         yield

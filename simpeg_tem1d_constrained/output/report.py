@@ -62,16 +62,9 @@ def write_report(
         for inside in [place[p.stations] >= 0]
     ]
     names = result.soundings.station
-    folder = resources.files(__package__) / "report_page"
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(base64=_base64, brief=_brief)
-    page = environment.get_template("page.html").stream(
+    write_page(
+        "page.html",
+        path,
         summary=summary,
         sections=sections,
         data=data,
@@ -83,8 +76,21 @@ def write_report(
         longest_list=_LONGEST_LIST,
         systems_listed=_SYSTEMS_LISTED,
     )
+
+
+def write_page(template: str, path: Path, **values: object) -> None:
+    """Fill one of the templates in ``report_page``."""
+    folder = resources.files(__package__) / "report_page"
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(base64=_base64, brief=_brief)
     with path.open("w", encoding="utf-8", errors="replace") as file:
-        file.writelines(page)
+        file.writelines(environment.get_template(template).stream(**values))
 
 
 def _stations(result: Result, kept: Indices) -> dict[str, object]:

@@ -52,7 +52,7 @@ def plot_sounding(
     list of matplotlib.axes.Axes
         Those three.
     """
-    index = _station_index(result.soundings, station, index)
+    index = station_index(result.soundings, station, index)
     if axes is None:
         axes = sounding_axes(style.shown_figure)
     elif len(axes) != 3:
@@ -77,7 +77,8 @@ def value_label(soundings: Soundings) -> str:
     return " or ".join(sorted({labels[s.receiver.quantity] for s in soundings.systems.values()}))
 
 
-def _station_index(soundings: Soundings, station: str | None, index: int | None) -> int:
+def station_index(soundings: Soundings, station: str | None, index: int | None) -> int:
+    """The row of the station that a name or an `index` picks; by default the first."""
     count = len(soundings)
     if station is None:
         return checks.whole("index", 0 if index is None else index, -count, count - 1) % count

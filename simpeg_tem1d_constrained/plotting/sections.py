@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LogNorm
+from matplotlib.colors import Normalize
 
 from .._utils import checks
 from .._utils.types import Floats, Mask
@@ -133,7 +133,7 @@ def draw_section(
     ax: Axes,
     result: Result,
     line: Line,
-    norm: LogNorm,
+    norm: Normalize,
     depth: float,
     *,
     misfit: bool = True,
