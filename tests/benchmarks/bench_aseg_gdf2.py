@@ -26,12 +26,13 @@ def main():
     noisy = field_files.aseg_gdf2(("LMZ_Plus_Noise", "HMZ_Plus_Noise"))[0]
     scatter = (noisy.value - clean.value).reshape(len(clean), -1).std(axis=0)
     stated = noisy.replace(error=np.tile(scatter, len(clean)))
-    for name, data in (("as read", noisy), ("with the noise's true size", stated)):
-        result = tem.invert(data, "lci", quiet=True)
+    for data, errors in ((noisy, "auto"), (stated, "stated")):
+        result = tem.invert(data, "lci", errors=errors, quiet=True)
         ratio = at_depths(result.resistivity, result.thickness) / at_depths(*earths)
         factors = np.exp(np.quantile(np.abs(np.log(ratio)), [0.5, 0.9]))
         print(
-            f"LCI, {name}: RMS {result.rms:.2f}; off the truth down to 120 m by a factor", end=" "
+            f"LCI, {errors} errors: RMS {result.rms:.2f}; off the truth down to 120 m by a factor",
+            end=" ",
         )
         print("of {:.2f} (median), {:.2f} (90th percentile)".format(*factors))
 
