@@ -14,6 +14,7 @@ from .preparation import make_batch
 from .settings import Settings
 from .single_stations import first_look, second_look
 from .stages import Stages
+from ..processing.couplings import Coupling
 
 # A rougher fit would take up the very faults that are looked for.
 _LEAST_BETA = 1.0
@@ -31,11 +32,21 @@ def estimate_data_errors(soundings: Soundings, stages: Stages) -> tuple[Weighing
     table = stages.by_chunks("Measuring the noise", _cautious, judged)
     earth = first_look(batch(Findings(*table.T)), stages, _LEAST_BETA).earth
     table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
-    # One decay alone proves distortion only if an earth that tries to fit it fails.
-    found = Findings(*table.T)
-    found = found._replace(distortion=found.common_distortion)
-    earth = second_look(batch(found), earth, stages, _LEAST_BETA).earth
-    table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
+    for _ in range(2):
+        # One decay alone proves distortion only if an earth that tries to fit it fails.
+        found = Findings(*table.T)
+        # Smooth couplings are fitted too, so that each model speaks for its own station's data.
+        shared, cable = found.common_distortion, found.coupling * (found.cause == Coupling.CABLE)
+        earth = second_look(
+            batch(found._replace(distortion=shared, coupling=cable, misfit=0 * shared)),
+            earth,
+            stages,
+            _LEAST_BETA,
+        ).earth
+        table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
+        # So does a system whose distortion, seen from one fit, vanishes from the next.
+        if Findings(*table.T).common_distortion[shared > 0.05 * found.signal].all():
+            break
     return weigh(soundings, judged, Findings(*table.T)), earth
 
 

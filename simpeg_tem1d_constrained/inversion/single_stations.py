@@ -22,6 +22,7 @@ WARM_BETA = 0.5
 UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
 _UNFITTABLE = 3.0  # and one this far from the target, and from the usual station, is left out
 _FITTED = 1.15
+_CLOSELY = 0.5  # RMS
 _ON_TARGET = 1.05
 _COARSE_LAYERS = 15
 _FINER = 3  # layers in place of each of those, where they are too thick to fit
@@ -121,9 +122,9 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
 
 
 def second_look(batch: Batch, earth: Earth, stages: Stages, least_beta: float) -> Outcome:
-    """Go on from the `earth` of a first look, with other errors."""
-    beta = WARM_BETA * earth.resistivity.shape[1]
-    rules = [CoolNoFurther(least_beta, target_rms=batch.target_rms, beta0=beta)]
+    """Go on from the `earth` of a first look, with other errors, to as close a fit as is plausible."""
+    beta = WARM_BETA * _COARSE_LAYERS
+    rules = [CoolNoFurther(least_beta, target_rms=_CLOSELY, beta0=beta)]
     return stages.run(_TITLE, Assembly(uncoupled(batch), earth), rules, 8)
 
 

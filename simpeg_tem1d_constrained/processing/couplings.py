@@ -20,6 +20,7 @@ _UNEXPLAINED = 0.25  # the share of that which a cause may leave
 _CORRELATED = 3.0  # gates over which a departure that the ground causes is one and the same
 _UNRELATED = 0.25  # if stations usually differ by this share, neighbours prove nothing
 _CLEAR = 5.0  # signal over error
+_MOST_SWINGING = 0.65  # share of the gates; a decay with more is no decay at all
 _LEAST_GAIN = 0.12  # in the logarithm
 
 
@@ -78,35 +79,49 @@ def find_couplings(
     Those that are not `inner` lie near the end of a line, where the ground may simply change.
     """
     value, count = table.value, len(variance)
-    five = np.sort(np.concatenate([expected, value[None]]), axis=0)
-    middle = five[_REACH]
-    # On the side away from this decay, the three others show how much the ground changes here.
-    change = np.where(value > middle, middle - five[0], five[-1] - middle)
-    total = variance + (change / 2) ** 2
-    judged = judged.copy()
+    ground, judged = np.zeros(value.shape), judged.copy()
     for label in np.unique(channel[judged]):
         rows = judged & (channel == label)
         reference = np.median(expected[:, rows], axis=0)
         usual = _usual_departure(table, rows, reference, variance)
-        total[rows] += _CORRELATED * (usual * reference) ** 2
+        ground[rows] = _CORRELATED * (usual * reference) ** 2
         clear = np.mean(reference**2 > _CLEAR**2 * variance[rows], axis=0) > 0.5
         judged[rows] = clear.any() and np.median(usual[clear]) < _UNRELATED
-    weight = table.present * judged[:, None] / total
+    departure, change = _departures(value, expected, inner)
+    weights = table.present * judged[:, None] / (variance + ground + change**2)
+    excess = _without_spikes(weights * departure**2) - table.present.sum(axis=1) / 2
     found = Couplings(np.zeros(count, dtype=np.int64), np.zeros(value.shape), np.ones(count))
-    excess = _without_spikes(weight * (value - middle) ** 2) - table.present.sum(axis=1) / 2
-    for row in np.flatnonzero(excess > _PROOF):
+    for row in np.flatnonzero(excess.max(axis=0) > _PROOF):
         at = row, table.present[row]
         # At a line's end the shape is the only evidence, so it must fit as closely as noise allows.
-        own = weight[at] if inner[row] else 1 / variance[at]
-        found.cause[row], found.size[at], found.gain[row] = _explain(
+        weight = weights[excess[:, row].argmax()][at] if inner[row] else 1 / variance[at]
+        cause, size, found.gain[row] = _smooth_cause(
             value[at],
             expected[:, row][:, at[1]],
             table.delay[at],
             table.scale[at],
-            own,
-            bool(inner[row]),
+            weight,
+            inner[row],
         )
+        if cause == Coupling.NONE:
+            cause, size = _oscillation(value[at], table.predicted[at], variance[at])
+        found.cause[row], found.size[at] = cause, size
     return found
+
+
+def _departures(value: Floats, expected: Floats, inner: Mask) -> tuple[Floats, Floats]:
+    """Two measures of each decay's departure, and of how much of it the ground may cause."""
+    five = np.sort(np.concatenate([expected, value[None]]), axis=0)
+    middle = five[_REACH]
+    # On the side away from this decay, the three others show how much the ground changes here.
+    spread = np.where(value > middle, middle - five[0], five[-1] - middle)
+    # On an even slope that is too much, and a decay should lie between the two beside it.
+    near, far = expected[1:3], expected[::3]
+    outside = (value - np.clip(value, near.min(axis=0), near.max(axis=0))) * inner[:, None]
+    bend = near.mean(axis=0) - far.mean(axis=0)
+    return np.array([value - middle, outside]), np.array(
+        [spread * np.where(inner, 0.5, 1.5)[:, None], bend]
+    )
 
 
 def _without_spikes(squares: Floats) -> Floats:
@@ -121,7 +136,7 @@ def _usual_departure(table: DecayTable, rows: Mask, reference: Floats, variance:
     return np.sqrt(np.maximum((shown - np.ma.median(variance[rows] / size, axis=0)).filled(0), 0))
 
 
-def _explain(
+def _smooth_cause(
     value: Floats,
     expected: Floats,
     delay: Floats,
@@ -129,16 +144,17 @@ def _explain(
     weight: Floats,
     inner: bool,
 ) -> tuple[Coupling, Floats, float]:
-    """The cause whose shape fits a decay's departure, its size, and any gain."""
+    """A gain or a fence, if its shape fits a decay's departure; its size; and the gain."""
     # Two neighbours may lie beyond a fault, or share the coupling: try each pair that agrees.
     pairs = np.array([expected[list(pair)] for pair in combinations(range(len(expected)), 2)])
     apart = np.diff(pairs, axis=1)[:, 0] ** 2 @ weight
-    references = pairs[apart <= max(value.size * 2.0, 2 * apart.min())].mean(axis=1)
+    agreed = pairs[apart <= max(value.size * 2.0, 2 * apart.min())].mean(axis=1)
+    references = [*agreed, expected[1:3].mean(axis=0)] if inner else agreed
     times = np.geomspace(delay[min(3, delay.size - 1)], delay[-1], 40)
     best: tuple[float, Coupling, Floats, float] = (_UNEXPLAINED, Coupling.NONE, 0 * value, 1.0)
     for reference in references:
         departure = value - reference
-        excess = _without_spikes(weight * departure**2) - value.size
+        excess = _without_spikes(weight * departure**2) - value.size / 2
         shapes = np.vstack([reference, -reference, np.exp(-delay / times[:, None]) / scale])
         amounts = np.maximum(shapes @ (weight * departure), 0) / (shapes**2 @ weight + 1e-300)
         left = _without_spikes(weight * (departure - amounts[:, None] * shapes) ** 2) - value.size
@@ -150,20 +166,18 @@ def _explain(
         if excess > _PROOF and clear and close and left[shape] / excess < best[0]:
             cause = Coupling.FENCE if shape >= 2 else Coupling.GAIN
             best = left[shape] / excess, cause, np.abs(amounts[shape] * shapes[shape]), gain
-    if best[1] != Coupling.NONE:
-        return best[1:]
-    reference = np.median(expected, axis=0)
-    departure = value - reference
-    clear = weight * departure**2 > 3**2
-    if np.count_nonzero(np.diff(np.sign(departure[clear]))) >= 2:
-        return Coupling.CABLE, oscillation_envelope(departure, clear, reference), 1.0
     return best[1:]
 
 
-def oscillation_envelope(departure: Floats, clear: Mask, signal: Floats) -> Floats:
-    """The size of an oscillation, from just before its first `clear` gate to after its last."""
-    first, last = np.flatnonzero(clear)[[0, -1]]
-    size, place = np.maximum(np.abs(signal), 1), np.arange(signal.size)
-    relative = np.pad(np.abs(departure) / size, 2)
-    around = np.lib.stride_tricks.sliding_window_view(relative, 5).max(axis=1)
-    return ((place >= first - 2) & (place <= last + 2)) * around * size
+def _oscillation(value: Floats, predicted: Floats, variance: Floats) -> tuple[Coupling, Floats]:
+    """A cable, if part of a decay swings about its own best earth; and the envelope of that."""
+    residual = value - predicted
+    clear = np.flatnonzero(residual**2 > 3**2 * variance)
+    swings = np.count_nonzero(np.diff(np.sign(residual[clear])))
+    if swings < 2 or not 3 <= clear.size <= _MOST_SWINGING * value.size:
+        return Coupling.NONE, 0 * value
+    size, place = np.maximum(np.abs(predicted), 1), np.arange(value.size)
+    relative = np.pad(np.abs(residual) / size, 3)
+    around = np.lib.stride_tricks.sliding_window_view(relative, 7).max(axis=1)
+    # Its first swing is slow enough for the earth to have taken up.
+    return Coupling.CABLE, ((place >= clear[0] - 4) & (place <= clear[-1] + 2)) * around * size

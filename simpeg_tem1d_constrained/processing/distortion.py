@@ -20,6 +20,7 @@ _SYSTEMATIC = 0.007  # of the signal: gate factors and rounded times, which no s
 _NOTICED = 0.02  # of the signal
 _PER_GATE = 2.0  # the proof needed for each further gate that is noticeably distorted
 _PROOF = 12.0  # twice the log of a likelihood ratio
+_PROOF_STACK = 6.0  # for a stack, since the earth's whole freedom is granted to it
 _PROOF_ALONE = 20.0  # for one among many decays of a system that shows none
 
 
@@ -54,7 +55,7 @@ def early_distortion(
             share = np.maximum(own[sound[rows]].sum(axis=(0, 1)) * stack.size, 1) ** -0.5
             innovation, slopes = (part.sum(axis=0, keepdims=True) for part in parts)
             common, evidence = _posterior(innovation * share, slopes * share[:, None], shapes)
-            shared = common[0] * (evidence[0] > _PROOF)
+            shared = common[0] * (evidence[0] > _PROOF_STACK)
         needed = _PROOF if shared.any() or rows.size == 1 else _PROOF_ALONE
         # The stack knows the extent better, so a decay adds only what is clearly its own.
         beyond = (proof > needed) & (size.sum(axis=1) > 2 * shared.sum())

@@ -130,6 +130,11 @@ def fit_findings(soundings: Soundings, fit: LinearFit, before: Findings) -> Find
 
     neighbours, inner = _neighbours(soundings, decays, gates.station, noise.error)
     judged = neighbours[gates.station[first], 0] >= 0
+    usual = table.scaled(
+        np.maximum(
+            noise.usual_error, np.minimum(error, soundings.error_floor * signal + 1e-4 * error)
+        )
+    )
     expected = np.broadcast_to(table.value, (neighbours.shape[1], *random.shape))
     if judged.any():
         donors = np.where(neighbours < 0, np.arange(len(soundings))[:, None], neighbours).T
@@ -137,7 +142,7 @@ def fit_findings(soundings: Soundings, fit: LinearFit, before: Findings) -> Find
             [table.table(fit.with_earths_of(d)[gates.place] / error) for d in donors]
         )
     cause, coupling, gain = find_couplings(
-        table, random + early + late, expected, judged, inner[gates.station[first]], channel
+        table, usual + early + late, expected, judged, inner[gates.station[first]], channel
     )
     coupled = (SHARED * coupling) ** 2
 
@@ -147,9 +152,6 @@ def fit_findings(soundings: Soundings, fit: LinearFit, before: Findings) -> Find
     scatter = table.scaled(np.where(noise.scatter > 0, noise.scatter, error))
     parts = early_distortion(table, scatter + late + ignored, gates.system[first], sound)
     common, single = (table.signal * part for part in parts)
-    # A fit that ignored the first gates may lie where they look harmless; the earlier proof stands.
-    earlier = table.table(before.common_distortion[gates.place]) / table.scale
-    common = np.where(common.any(axis=1, keepdims=True), common, earlier)
     early = (SHARED * np.maximum(common, single)) ** 2
     distortion = np.maximum(np.maximum(common, single) - _TOLERATED * np.sqrt(random), 0)
     drowned = decays.at(noise.absolute > 0.2 * signal, decays.length)[first]

@@ -36,8 +36,8 @@ class DecayTable:
     ----------
     present : (decays, gates) ndarray of bool
         False where a row is padded.
-    delay, value, signal : (decays, gates) ndarray
-        Time after turn-off in s, the data, and the size of the fitted response.
+    delay, value, predicted, signal : (decays, gates) ndarray
+        Time after turn-off in s, the data, the fitted response, and its size.
     departure : (decays, gates) ndarray
         The data less the linearised response of a uniform earth.
     earth : (decays, gates, gates) ndarray
@@ -56,7 +56,7 @@ class DecayTable:
         rows[self._at] = (fit.jacobian[gate] / scale[:, None])[self._inside]
         model, depth = (part[station[decays.starts]] for part in fit[:2])
         self.delay, self.value = self.table(decays.delay), self.table(decays.value / scale)
-        predicted = self.table(fit.predicted[gate] / scale)
+        self.predicted = predicted = self.table(fit.predicted[gate] / scale)
         self.signal = np.abs(predicted)
         self.departure = (
             self.value - predicted + np.einsum("dgl,dl->dg", rows, model - model[:, :1])

@@ -30,6 +30,7 @@ class Noise(NamedTuple):
     scatter: Floats  # the standard deviation that the gates show
     absolute: Floats  # the part of it that does not follow the signal; zero if there is no sign
     error: Floats  # the stated standard deviation, raised where the scatter disproves it
+    usual_error: Floats  # the same, had its decay no more than twice its channel's noise
     relative: Floats  # per channel, as a share of the signal
     level: Floats  # per channel, the absolute part at `REFERENCE_TIME`
 
@@ -64,7 +65,7 @@ def estimate_noise(
     def spread(deviation: Floats) -> Floats:
         return np.sum(weights * deviation[gates] ** 2, axis=1)
 
-    def surprise(variance: Floats) -> Floats:
+    def deviance(variance: Floats) -> Floats:
         scale = np.maximum(_T_SCALE * variance, 1e-300)
         terms = np.log(scale) + (_DEGREES + 1) * np.log1p(squares / scale / _DEGREES)
         return np.bincount(group, terms, channels) / _OVERLAP
@@ -74,7 +75,7 @@ def estimate_noise(
     for power in _POWERS:
         of_time = spread(time**-power)
         relative, level = _fit_variances(squares, of_signal, of_time, group, channels)
-        score = surprise(relative[group] * of_signal + level[group] * of_time)
+        score = deviance(relative[group] * of_signal + level[group] * of_time)
         fits.append(
             [score + (power != _POWERS[0]) * _PROOF, relative**0.5, level**0.5, 0 * score + power]
         )
@@ -82,7 +83,7 @@ def estimate_noise(
     score, relative, level, power = best[best[:, 0].argmin(axis=0), :, np.arange(channels)].T
     alone = _fit_variances(squares, of_signal, 0 * of_signal, group, channels)[0]
     enough = np.bincount(group, minlength=channels) >= _FEWEST
-    noisy = enough & (surprise(alone[group] * of_signal) - score > _PROOF / 2)
+    noisy = enough & (deviance(alone[group] * of_signal) - score > _PROOF / 2)
     relative, level = np.where(noisy, relative, alone**0.5 * enough), level * noisy
 
     absolute = level[channel] * time ** -power[channel]
@@ -94,11 +95,12 @@ def estimate_noise(
         owner, share * np.minimum(squares / np.maximum(variance, 1e-300), 25), count
     )
     own = np.sqrt((_PRIOR_SAMPLES + excess) / (_PRIOR_SAMPLES + np.bincount(owner, share, count)))
-    absolute = absolute * np.where(own > _OWN_LEVEL, own, 1.0)[decays.decay]
+    own = np.where(own > _OWN_LEVEL, own, 1.0)[decays.decay]
+    absolute = absolute * own
 
     def disproved(old: Floats, new: Floats) -> Mask:
         new = np.maximum(old, new)
-        return (surprise(spread(old)) - surprise(spread(new)) > _PROOF)[channel]
+        return (deviance(spread(old)) - deviance(spread(new)) > _PROOF)[channel]
 
     scatter = np.hypot(proportional, absolute)
     # Each part must prove itself, with the other one granted.
@@ -109,7 +111,8 @@ def estimate_noise(
     )
     floor = np.where(rough, proportional, np.minimum(stated, proportional))
     error = np.maximum(stated, np.hypot(floor, absolute * loud))
-    return Noise(scatter, absolute, error, relative, level)
+    usual = np.maximum(stated, np.hypot(floor, absolute * loud * np.minimum(2 / own, 1)))
+    return Noise(scatter, absolute, error, usual, relative, level)
 
 
 def _third_difference(delay: Floats, value: Floats) -> Floats:
