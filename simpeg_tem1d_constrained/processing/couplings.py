@@ -103,8 +103,10 @@ def find_couplings(
             weight,
             inner[row],
         )
-        if cause == Coupling.NONE:
-            cause, size = _oscillation(value[at], table.predicted[at], variance[at])
+        around = np.median(expected[:, row], axis=0)[at[1]], (variance[at] + ground[at])
+        for reference, doubt in (around, (table.predicted[at], variance[at])):
+            if cause == Coupling.NONE:
+                cause, size = _oscillation(value[at], reference, doubt)
         found.cause[row], found.size[at] = cause, size
     return found
 
@@ -170,11 +172,11 @@ def _smooth_cause(
 
 
 def _oscillation(value: Floats, predicted: Floats, variance: Floats) -> tuple[Coupling, Floats]:
-    """A cable, if part of a decay swings about its own best earth; and the envelope of that."""
+    """A cable, if part of a decay swings about what is `predicted`; and the envelope of that."""
     residual = value - predicted
     clear = np.flatnonzero(residual**2 > 3**2 * variance)
     swings = np.count_nonzero(np.diff(np.sign(residual[clear])))
-    if swings < 2 or not 3 <= clear.size <= _MOST_SWINGING * value.size:
+    if swings < 3 or not 4 <= clear.size <= _MOST_SWINGING * value.size:
         return Coupling.NONE, 0 * value
     size, place = np.maximum(np.abs(predicted), 1), np.arange(value.size)
     relative = np.pad(np.abs(residual) / size, 3)
