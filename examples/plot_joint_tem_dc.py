@@ -5,9 +5,9 @@ TEM with DC soundings
 TEM finds the depth to a conductor, but hardly feels the resistor above it. A DC sounding gives the
 resistor's resistivity times its thickness, and neither apart. Together they give both.
 
-Here 13 TEM soundings and four Schlumberger soundings cross a dry gravel of 600 Ω·m between clays.
-The DC simulation, the misfits and the inversion are SimPEG's. Our couplings carry what the DC data
-say to the stations between them.
+Here 13 TEM soundings and four Schlumberger soundings cross a gravel between clays, which dries
+out from 300 to 3,000 Ω·m. The DC simulation, the misfits and the inversion are SimPEG's. Our
+couplings carry what the DC data say to the stations between them.
 """
 
 # %%
@@ -19,7 +19,8 @@ from simpeg.electromagnetics.static import resistivity as dc
 import simpeg_tem1d_constrained as tem
 
 x = np.arange(0.0, 481.0, 40.0)
-resistivity = np.array([30.0, 600.0, 10.0])
+gravel = np.geomspace(300, 3000, x.size)
+resistivity = np.c_[np.full(x.size, 30), gravel, np.full(x.size, 10)]
 thickness = np.c_[np.linspace(12, 20, x.size), 28 + 10 * np.sin(x / 150)]
 planned = tem.Soundings(tem.System(loop=tem.Loop(size=40)), np.geomspace(1e-5, 3e-3, 25), x=x)
 soundings = tem.forward(planned, resistivity, thickness, noise=0.03, random_seed=0)
@@ -52,18 +53,32 @@ for station in dc_stations:
 # %%
 # The two inversions differ only in their misfit.
 neighbours = tem.Neighbours.along_lines(x)
-models = {}
+start, results = parts.model([40, 100, 20], [20, 20]), {}
 for name, misfit in (("TEM alone", tem_misfit), ("TEM and DC", sum(dc_misfits, tem_misfit))):
-    couplings = tem.LateralRoughness(neighbours, parts.n_parameters, weight=[400, 400, 400, 0, 0])
+    couplings = tem.LateralRoughness(neighbours, parts.n_parameters, weight=[400, 25, 400, 0, 0])
     couplings += tem.DepthRoughness(neighbours, 3, weight=100)
     optimizer = tem.SparseGaussNewton(upper=np.log(1e4), maxIter=40, verbose=False)
     problem = inverse_problem.BaseInvProblem(misfit, couplings, optimizer, print_version=False)
     rules = [tem.MarquardtDamping(), tem.StopWhenSettled()]
-    models[name] = inversion.BaseInversion(problem, rules).run(parts.model([40, 100, 20], [20, 20]))
+    model = inversion.BaseInversion(problem, rules).run(start)
+    result = results[name] = tem.Result.from_model(simulation, model, soundings)
+    dc_rms = np.sqrt(np.mean([part(model) / part.nD for part in dc_misfits]))
+    factor = np.exp(np.abs(np.log(result.resistivity[:, 1] / gravel)).max())
     print(
-        name,
-        np.exp(models[name]).reshape(-1, 5).round(),
-        optimizer.iter,
-        tem_misfit(models[name]) / 325,
-        [d(models[name]) / 15 for d in dc_misfits],
+        f"{name}: RMS {result.rms:.2f} (TEM) and {dc_rms:.2f} (DC); "
+        f"the gravel is off by a factor of up to {factor:.2f}"
     )
+
+# %%
+# Both models fit the TEM data, and both place the gravel. Only the joint one sees it dry out.
+figure, axes = plt.subplots(3, 1, figsize=(8, 8), layout="constrained", sharex=True)
+tem.plot_comparison(results, axes=axes[:2], limits=(8, 3000), max_depth=80)
+for ax in axes[:2]:
+    ax.plot(x, thickness.cumsum(axis=1), color="tab:red", ls="--", lw=1)
+axes[2].semilogy(x, gravel, color="tab:red", ls="--", label="True")
+for name, result in results.items():
+    axes[2].semilogy(x, result.resistivity[:, 1], "o-", label=name)
+axes[2].plot(x[dc_stations], np.full(4, 150), "kv", label="DC sounding")
+axes[2].set(xlabel="Distance (m)", ylabel="Resistivity of the gravel (Ω·m)")
+axes[2].legend()
+plt.show()

@@ -81,3 +81,14 @@ def test_stock_simpeg_gives_the_same_responses_and_models():
     found = example("stock_comparison")
     assert np.abs(found["differences"]).max() < 1e-3
     assert found["model_difference"] < 0.01
+
+
+def test_dc_soundings_resolve_a_resistor_that_tem_does_not():
+    found = example("joint_tem_dc")
+    alone, joint = (
+        np.abs(np.log(result.resistivity[:, 1] / found["gravel"])).max()
+        for result in found["results"].values()
+    )
+    assert joint < np.log(1.25)
+    assert alone > np.log(2)
+    assert all(result.rms < 1.05 for result in found["results"].values())

@@ -13,6 +13,7 @@ from simpeg.simulation import BaseSimulation
 from .._utils.types import Floats
 from ..errors import UnsupportedError
 from ..linalg.conjugate_gradients import Gram, Preconditioner
+from ..simulation.meta_parts import meta_parts
 from ..simulation.stitched import Simulation1DStitched
 from .robust_misfit import RobustDataMisfit, cauchy_losses, cauchy_weights, trimmed_squares
 
@@ -164,13 +165,7 @@ def _fields(simulation: BaseSimulation, model: Floats) -> object:
 def _jacobian(simulation: BaseSimulation, model: Floats) -> sparse.spmatrix | Floats:
     if hasattr(simulation, "getJ"):
         return simulation.getJ(model)
-    from simpeg.meta import MetaSimulation, RepeatedSimulation  # it imports dask
-
-    # The other kinds of MetaSimulation add, repeat or send away their parts.
-    if type(simulation).Jvec is MetaSimulation.Jvec and not isinstance(
-        simulation, RepeatedSimulation
-    ):
-        parts = zip(simulation.simulations, simulation.mappings, strict=True)
+    if parts := meta_parts(simulation):
         return sparse.vstack(
             [sparse.csr_matrix(_jacobian(s, to * model)) @ to.deriv(model) for s, to in parts]
         )

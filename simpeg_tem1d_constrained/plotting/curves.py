@@ -52,6 +52,7 @@ def plot_sounding(
     list of matplotlib.axes.Axes
         Those three.
     """
+    style.check_result(result)
     index = station_index(result.soundings, station, index)
     if axes is None:
         axes = sounding_axes(style.shown_figure)
@@ -191,6 +192,7 @@ def plot_convergence(result: Result, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         That of the misfit.
     """
+    style.check_result(result)
     ax = style.axes_or_new(ax, CONVERGENCE_SIZE)
     rms = np.asarray(result.history.get("rms", [result.rms]))
     ax.plot(rms, "o-", color="C0", ms=4, label="RMS")

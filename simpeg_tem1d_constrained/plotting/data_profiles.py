@@ -51,6 +51,7 @@ def plot_data(result: Result, line: str | None = None, *, ax: Axes | None = None
     result, line, ax
         As for `plot_section`.
     """
+    style.check_result(result)
     chosen = choose_line(check_result(result).soundings, line)
     ax = style.axes_or_new(ax, SIZE)
     DataProfiles(result).draw(ax, chosen)

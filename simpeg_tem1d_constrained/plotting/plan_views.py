@@ -99,6 +99,7 @@ def plot_slice(
     ax, limits, cmap
         As for `plot_section`.
     """
+    style.check_result(result)
     if (depth is None) == (elevation is None):
         raise InputError("give either depth or elevation")
     if depth is not None:
@@ -160,6 +161,7 @@ def plot_interface(
     ax, cmap
         As for `plot_section`.
     """
+    style.check_result(result)
     depth, title = _interface(result, layer, resistivity)
     values, label = depth, "Depth (m)"
     if as_elevation:
@@ -201,6 +203,7 @@ def plot_misfit(result: Result, *, ax: Axes | None = None) -> Axes:
     result, ax
         As for `plot_section`.
     """
+    style.check_result(result)
     patches = Patches(result.soundings, typical_doi(result))
     ax = style.axes_or_new(ax, SIZE)
     draw_misfit(ax, patches, result)
@@ -230,6 +233,7 @@ def plot_neighbours(result: Result, *, ax: Axes | None = None) -> Axes:
     result, ax
         As for `plot_section`.
     """
+    style.check_result(result)
     xy = positions_within_survey(result.soundings)
     ax = style.axes_or_new(ax, SIZE)
     many = len(xy) > _MARKED_STATIONS

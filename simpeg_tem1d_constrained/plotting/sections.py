@@ -68,6 +68,7 @@ def plot_section(
     matplotlib.axes.Axes
         The section. The misfit strip is its first child axes.
     """
+    style.check_result(result)
     chosen = choose_line(result.soundings, line)
     norm = style.log_norm(resolved_resistivity(result), limits)
     depth = _depth([result], max_depth)
@@ -102,6 +103,8 @@ def plot_comparison(
     named = list(results.items() if isinstance(results, Mapping) else map(_titled, results))
     if not named:
         raise InputError("there are no results to compare")
+    for _, result in named:
+        style.check_result(result)
     lines = [choose_line(result.soundings, line) for _, result in named]
     compared = [result for _, result in named]
     norm = style.log_norm(np.concatenate([resolved_resistivity(r) for r in compared]), limits)
@@ -118,6 +121,7 @@ def plot_comparison(
 
 
 def _titled(result: Result) -> tuple[str, Result]:
+    style.check_result(result)
     return f"{result.method} {result.settings.get('model', '')}".strip(), result
 
 

@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._utils import checks
+from ..errors import InputError
 from .fonts import add_fallback_fonts
 
 COLOUR_MAP = "viridis"
@@ -30,6 +31,15 @@ _SMALLEST_RANGE = 2.0  # a near-uniform earth must not look structured
 
 ColourMap = str | Colormap
 FigureMaker = Callable[[tuple[float, float]], Figure]
+
+
+def check_result(result: object) -> None:
+    """Refuse to draw what has no stations, such as the model vector of an inversion."""
+    if not hasattr(result, "soundings"):
+        raise InputError(
+            f"a figure needs a Result, not {type(result).__name__}; for the model of a hand-built "
+            "inversion, call Result.from_model(simulation, model, data)"
+        )
 
 
 def plain(text: object, longest: int = 60) -> str:

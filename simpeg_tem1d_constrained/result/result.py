@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -18,11 +19,12 @@ if TYPE_CHECKING:
     from discretize import TensorMesh, TreeMesh
     from simpeg.data import Data
     from simpeg.electromagnetics.time_domain import Survey
+    from simpeg.simulation import BaseSimulation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """Layered models under each station, as `invert` and `load` return them.
+    """Layered models under each station, as `invert`, `load` and `from_model` return them.
 
     Attributes
     ----------
@@ -95,6 +97,41 @@ class Result:
         if self.stated_error.size != self.predicted.size:  # the errors were taken as stated
             object.__setattr__(self, "stated_error", self.soundings.standard_deviation)
             object.__setattr__(self, "error_cause", np.full(self.predicted.size, "", dtype=object))
+
+    @classmethod
+    def from_model(
+        cls,
+        simulation: BaseSimulation,
+        model: ArrayLike,
+        data: Data | Soundings,
+        *,
+        target_rms: float = 1.0,
+    ) -> Result:
+        """Appraise the model of a hand-built inversion, for figures, exports and 3D seeding.
+
+        Parameters
+        ----------
+        simulation : simpeg.simulation.BaseSimulation
+            `Simulation1DStitched`, SimPEG's time-domain ``Simulation1DLayered`` or ours, or a
+            ``MetaSimulation`` of those. Its maps may be any; it is left at `model`.
+        model : array_like
+            The vector that the inversion returned.
+        data : simpeg.data.Data or Soundings
+            The data of the simulation's survey, with their standard deviations.
+        target_rms : float, default 1
+            The misfit by which `converged` and the flags are judged.
+
+        Notes
+        -----
+        The error bars are those of each station's own TEM data. They know nothing of the
+        inversion's couplings, priors or other data.
+        """
+        from .from_model import appraised
+
+        fields, notices = appraised(simulation, model, data, target_rms)
+        for notice in notices:
+            warnings.warn(str(notice), notice.category, stacklevel=2)
+        return cls(**fields)
 
     def __repr__(self) -> str:
         stations, layers = self.resistivity.shape

@@ -23,6 +23,7 @@ _DIPOLE_RADIUS = 0.5  # m, of the loop that stands for a dipole
 _CORNER_DECIMALS = 4  # of a metre; loops that agree so far, once turned, are one loop
 _CARRIED = 3.0  # m; what is higher is flown
 _WIDEST_FLOWN, _HIGHEST_FLOWN = 36.0, 200.0  # m
+_Parts = tuple[Loop | Wire, Waveform, str]  # the last is the receiver's quantity
 
 
 class Converted(NamedTuple):
@@ -37,7 +38,7 @@ class Converted(NamedTuple):
 class _Transmitter(NamedTuple):
     """A source and its pulse in the terms of a `System`."""
 
-    parts: tuple[Loop | Wire, Waveform, str]  # the last is the receiver's quantity
+    parts: _Parts
     centre: Floats  # (x, y) from the source's origin, in m
     rotation: float  # degrees
     factor: float  # its field over that of the parts
@@ -146,7 +147,7 @@ def _channels(
     curves: StockCurves, transmitters: list[_Transmitter], station: Indices, first: Indices
 ) -> tuple[list[System], Indices, dict[str, Floats]]:
     """The fewest systems, the system of each curve, and the stations' own geometry."""
-    numbers: dict[tuple[Loop | Wire, Waveform, str], int] = {}
+    numbers: dict[_Parts, int] = {}
     kind = np.array([numbers.setdefault(t.parts, len(numbers)) for t in transmitters])[curves.kind]
     parts = list(numbers)
     grounded = np.array([isinstance(loop, Wire) for loop, *_ in parts])[kind]
@@ -158,7 +159,8 @@ def _channels(
     )
     loop_height, receiver_height = np.maximum(curves.heights, 0).T
 
-    columns, in_systems = {}, []
+    columns: dict[str, Floats] = {}
+    in_systems = []
     for values, own, lacking in (
         (place, {"loop_x": centre[:, 0], "loop_y": centre[:, 1]}, False),
         (rotation, {"rotation": rotation}, False),
@@ -173,7 +175,7 @@ def _channels(
         in_systems.append(np.where(listed[station, None], 0.0, table))
     geometry = np.hstack(in_systems)
     channel, examples = distinct_rows(np.c_[kind, geometry])
-    return [_system(*parts[kind[c]], geometry[c]) for c in examples], channel, columns
+    return [_system(parts[kind[c]], geometry[c]) for c in examples], channel, columns
 
 
 def _agree(table: Floats, label: Indices) -> Mask:
@@ -183,7 +185,8 @@ def _agree(table: Floats, label: Indices) -> Mask:
     return np.bincount(label, apart) == 0
 
 
-def _system(loop: Loop | Wire, waveform: Waveform, quantity: str, geometry: Floats) -> System:
+def _system(parts: _Parts, geometry: Floats) -> System:
+    loop, waveform, quantity = parts
     *place, rotation, loop_height, receiver_height = geometry.tolist()
     if isinstance(loop, Loop):
         loop = replace(loop, height=loop_height, rotation=rotation)

@@ -164,12 +164,11 @@ def of(*sources):
         (lambda: of(circle([coil(axis=[1, 0, 1])])), "receiver is tilted"),
         (lambda: of(tdem.Src.MagDipole([coil((9, 0, 0))], orientation="x")), "not vertical"),
         (lambda: of(circle(place=(0, 0, -5))), "below the ground"),
-        (lambda: of(polygon([[0, 9, 5], [90, 9, 5]], [coil()]), circle()), "wire lies above"),
+        (lambda: of(polygon([[0, 9, 2], [90, 9, 2]], [coil()]), circle()), "wire lies above"),
         (lambda: tdem.Survey([circle()]), r"give Data\(survey\)"),
         (lambda: Data(dc.Survey([])), "time_domain.Survey, not a .*resistivity"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.DataWarning")
 def test_what_soundings_cannot_hold_is_named(given, cause):
     with pytest.raises(tem.InputError, match=cause):
         tem.Soundings.from_simpeg(given())
