@@ -19,9 +19,11 @@ from ..errors import ConvergenceWarning, DataWarning, InputError, Notice
 from ..result.ensemble import Ensemble
 from ..result.result import Result
 from ..survey.soundings import Soundings
+from .inputs import soundings_from
 
 if TYPE_CHECKING:
     from distributed import Client
+    from simpeg.data import Data
 
     from ..inversion.known_values import PriorTable
 
@@ -33,7 +35,7 @@ _OPTION_NAMES = {"resistivity": "bounds", "depth": "depth_range"}
 
 
 def sample(
-    source: Soundings | Result,
+    source: Soundings | Data | Result,
     *,
     coupled: bool = True,
     samples: int = 1000,
@@ -57,7 +59,7 @@ def sample(
 
     Parameters
     ----------
-    source : Soundings or Result
+    source : Soundings, simpeg.data.Data or Result
         The data. Those of a result keep the errors and the gates that its inversion used.
     coupled : bool, default True
         Let neighbours' data inform each station, as far as the data show them to be alike.
@@ -109,8 +111,8 @@ def sample(
     from ..parallel.workers import Workers
 
     began = time.perf_counter()
-    if not isinstance(source, Soundings | Result):
-        raise InputError(f"sample needs Soundings or a Result, not {type(source).__name__}")
+    if not isinstance(source, Result):
+        source = soundings_from(source, "sample", "a Result, ")
     if errors is not None:
         checks.choice("errors", errors, ("auto", "stated"))
         if isinstance(source, Result):

@@ -147,11 +147,19 @@ def test_our_own_data_come_back_with_their_changes():
 
 def test_invert_and_image_take_stock_data():
     data = stock_data([circle(current=5.0, waveform=in_amperes())], relative_error=0.02)
-    result = tem.invert(data, "marquardt", layers=2, quiet=True)
+    result = tem.invert(data, "marquardt", layers=2, errors="stated", quiet=True)
     assert_allclose(result.resistivity[0], RHO, rtol=0.02)
     assert_allclose(result.thickness[0], THICKNESS, rtol=0.02)
     apparent = tem.image(data).resistivity
     assert np.all((apparent > 15) & (apparent < 100))
+
+
+def test_sample_takes_stock_data():
+    data = stock_data([circle(current=5.0)], relative_error=0.02)
+    with pytest.raises(tem.InputError, match="a Result, or SimPEG's Data"):
+        tem.sample(data.dobs)
+    ensemble = tem.sample(data, samples=50, layers=2, errors="stated", quiet=True)
+    assert_array_equal(ensemble.result.soundings.value, -data.dobs / 5)
 
 
 def of(*sources):
