@@ -4,6 +4,8 @@ from .api.image import LateTimeImage as LateTimeImage
 from .api.image import PseudoSeismicImage as PseudoSeismicImage
 from .api.image import image as image
 from .api.invert import invert as invert
+from .api.load import load as load
+from .api.sample import sample as sample
 from .directives.cmd import CMDAdaptiveBeta as CMDAdaptiveBeta
 from .directives.cooling import CoolToTarget as CoolToTarget
 from .directives.damping import MarquardtDamping as MarquardtDamping
@@ -31,6 +33,8 @@ from .plotting.plan_views import plot_interface as plot_interface
 from .plotting.plan_views import plot_misfit as plot_misfit
 from .plotting.plan_views import plot_neighbours as plot_neighbours
 from .plotting.plan_views import plot_slice as plot_slice
+from .plotting.posterior import plot_density as plot_density
+from .plotting.posterior import plot_posterior as plot_posterior
 from .plotting.sections import plot_comparison as plot_comparison
 from .plotting.sections import plot_section as plot_section
 from .regularization.neighbours import Neighbours as Neighbours
@@ -39,8 +43,8 @@ from .regularization.roughness import DepthRoughness as DepthRoughness
 from .regularization.roughness import ElevationRoughness as ElevationRoughness
 from .regularization.roughness import LateralRoughness as LateralRoughness
 from .regularization.roughness import VerticalRoughness as VerticalRoughness
+from .result.ensemble import Ensemble as Ensemble
 from .result.result import Result as Result
-from .result.result import load as load
 from .simulation.forward import forward as forward
 from .simulation.layered import Simulation1DLayered as Simulation1DLayered
 from .simulation.stitched import Simulation1DStitched as Simulation1DStitched
