@@ -15,7 +15,7 @@ from .command import Command
 from .options import printable
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("demo", "invert", "sample", "forward", "info", "convert", "image", "compare", "export")
+COMMANDS = ("demo", "invert", "review", "sample", "forward", "info", "convert", "image", "compare", "export")
 BAD_INPUT = 2
 INTERRUPTED = 130
 

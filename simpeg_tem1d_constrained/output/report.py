@@ -11,17 +11,12 @@ from typing import TYPE_CHECKING
 
 import jinja2
 import numpy as np
-import pandas as pd
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
-from .._utils.types import Indices
 from ..plotting import style
-from ..plotting.curves import value_label
-from ..plotting.plan_views import MISFIT_COLOURS, misfit_limit
-from ..survey.placeholders import distance_if_far
 from ..survey.projection import crs_title
 from .result_pictures import Picture
+from .result_tables import error_notes
+from .station_payload import misfit_scale, raised_errors, station_payload, worst_first
 
 if TYPE_CHECKING:
     from ..result.result import Result
@@ -42,17 +37,18 @@ def write_report(
     path: Path,
 ) -> None:
     """Write the report of `result`, with its `summary` and pictures inside."""
-    rms, flagged = result.station_rms, result.flag != ""
-    worst_first = np.lexsort((-np.nan_to_num(rms), ~flagged))
+    rms, by_misfit = result.station_rms, worst_first(result)
     count = rms.size
     kept = np.arange(count)
     if count > MAX_STATIONS:
-        worst = worst_first[: MAX_STATIONS // 10]
+        worst = by_misfit[: MAX_STATIONS // 10]
         kept = np.union1d(worst, style.spread(count, MAX_STATIONS - worst.size))
     place = np.full(count, -1)
     place[kept] = np.arange(kept.size)
 
-    payload = _stations(result, kept)
+    remarks = raised_errors(result.error_cause)
+    payload = station_payload(result.soundings, result, remarks, kept)
+    payload["misfitScale"] = misfit_scale(rms)
     payload["sections"] = [
         {
             "stations": place[p.stations][inside].tolist(),
@@ -71,8 +67,9 @@ def write_report(
         overviews=overviews,
         crs=crs_title(str(result.soundings.crs or "not given")),
         payload=payload,
+        error_notes=error_notes(result.noise),
         embedded=kept.size,
-        worst=[(place[i], names[i], rms[i], result.flag[i]) for i in worst_first[:WORST_LISTED]],
+        worst=[(place[i], names[i], rms[i], result.flag[i]) for i in by_misfit[:WORST_LISTED]],
         longest_list=_LONGEST_LIST,
         systems_listed=_SYSTEMS_LISTED,
     )
@@ -91,46 +88,6 @@ def write_page(template: str, path: Path, **values: object) -> None:
     environment.filters.update(base64=_base64, brief=_brief)
     with path.open("w", encoding="utf-8", errors="replace") as file:
         file.writelines(environment.get_template(template).stream(**values))
-
-
-def _stations(result: Result, kept: Indices) -> dict[str, object]:
-    """What the page's script needs to draw the fit of each station in `kept`."""
-    data = result.soundings[kept]
-    predicted = result.predicted[np.isin(result.soundings.sounding, kept)]
-    curve = data.channel if np.all(data.component == "z") else data.channel + " " + data.component
-    curves, reasons = pd.factorize(curve), pd.factorize(data.reason)
-    rms = result.station_rms
-    singles = {
-        "time": data.time,
-        "observed": data.value,
-        "predicted": predicted,
-        "error": data.standard_deviation,
-        "top": result.top[kept],
-        "resistivity": result.resistivity[kept],
-        "factor": result.std_factor[kept],
-        "doi": result.doi[kept],
-        "rms": rms[kept],
-    }
-    with np.errstate(over="ignore"):
-        arrays = {name: values.astype("<f4") for name, values in singles.items()}
-    xy = np.c_[data.x, data.y].astype("<f8")
-    xy[distance_if_far(xy) > 0] = np.nan  # or the map would shrink the rest to a dot
-    arrays.update(x=xy[:, 0], y=xy[:, 1], starts=data.starts.astype("<u4"))
-    for name, (codes, labels) in {"curve": curves, "reason": reasons}.items():
-        arrays[name] = codes.astype("u1" if len(labels) < 256 else "<u4")
-    return {
-        "arrays": {name: [a.dtype.str[1:], _base64(a.tobytes())] for name, a in arrays.items()},
-        "names": data.station.tolist(),
-        "lines": data.line.tolist(),
-        "flags": result.flag[kept].tolist(),
-        "curves": curves[1].tolist(),
-        "reasons": reasons[1].tolist(),
-        "layers": result.resistivity.shape[1],
-        "valueLabel": value_label(data),
-        "misfitLimit": misfit_limit(rms),
-        # The palest colours would vanish on a white page.
-        "misfitColours": [to_hex(c) for c in colormaps[MISFIT_COLOURS](np.linspace(0.1, 1, 32))],
-    }
 
 
 def _base64(content: bytes) -> str:

@@ -79,6 +79,7 @@ def apply_edits(soundings: Soundings, edits: Sequence[Edit]) -> Edited:
     edited = soundings.replace(
         reason=np.where(dropped | kept, "", soundings.reason),
         error=np.where(floor > 0, raised, soundings.error),
+        trusted=(soundings.trusted | kept) & ~dropped,
     )
     return Edited(edited.cull(dropped, DROPPED), idle)
 

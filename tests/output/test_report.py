@@ -1,20 +1,20 @@
 """The report, opened from a local file in headless Chromium."""
 
+import dataclasses
 import html
 import json
 import re
-import shutil
 import subprocess
 
 import numpy as np
 import pytest
 from made_results import awkward_result, grid_result
+from reviews import BROWSER
 
 from simpeg_tem1d_constrained.output import report
 from simpeg_tem1d_constrained.output.result_folder import save_result
 from simpeg_tem1d_constrained.plotting import style
 
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
 needs_browser = pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
 
 DRIVER = """<script>
@@ -102,3 +102,13 @@ def test_a_larger_survey_keeps_its_worst_fits_and_says_so(tmp_path, monkeypatch)
     names = json.loads(re.search(r'id="payload">(.*?)</script>', page)[1])["names"]
     assert f"the fits of {len(names)} of the 900 stations" in page and len(names) <= 200
     assert set(result.soundings.station[np.argsort(result.station_rms)[-20:]]) <= set(names)
+
+
+def test_raised_errors_are_explained(tmp_path):
+    result = grid_result(1, 3)
+    causes = np.where(np.arange(result.predicted.size) == 2, "offset", "").astype(object)
+    counts = {"gates_raised": 1, "gates_set_aside": 0, "gates_taken_back": 0}
+    noise = {"": {"causes": {"offset": 1}, "median_factor": 3.0, **counts}}
+    save_result(dataclasses.replace(result, error_cause=causes, noise=noise), tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "errors raised at 1 for offset" in page and "error raised: offset" in page

@@ -72,7 +72,8 @@ def test_rows_name_their_gates(read, header, rows, dropped):
 
 def test_keep_overrules_the_culling_but_not_the_time_range(read):
     assert read("").reason[6] == "noise"
-    assert read("007,,,,keep,\n").used.all()
+    kept = read("007,,,,keep,\n007,high,,,drop,\n")
+    assert kept.used[:7].all() and np.flatnonzero(kept.trusted).tolist() == list(range(7))
     assert not read("007,,,,keep,\n", time_range=(0, 5e-4)).used[6]
 
 

@@ -1,4 +1,33 @@
 "use strict";
+// Users' text reaches a page through textContent alone, never as markup.
+const byId = (id) => document.getElementById(id);
+const range = (start, end) => Array.from({ length: end - start }, (_, index) => start + index);
+
+// The arrays that the package has packed, by name.
+function unpack(arrays) {
+  const kinds = { f4: Float32Array, f8: Float64Array, u1: Uint8Array, u4: Uint32Array };
+  return Object.fromEntries(Object.entries(arrays).map(([name, [kind, encoded]]) => {
+    const text = atob(encoded), bytes = new Uint8Array(text.length);
+    for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+    return [name, new kinds[kind](bytes.buffer)];
+  }));
+}
+
+// Where an event fell, in fractions of the element's width and height.
+function share(event, element = event.currentTarget) {
+  const box = element.getBoundingClientRect();
+  return [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
+}
+
+// The candidate whose `distance(candidate, place in the list)` is least, if below `least`.
+function nearest(candidates, distance, least = Infinity) {
+  let best;
+  candidates.forEach((candidate, place) => {
+    const apart = distance(candidate, place);
+    if (apart < least) [best, least] = [candidate, apart];
+  });
+  return best;
+}
 
 // Smallest and largest of the finite values, or the fallback.
 function extent(values, fallback) {

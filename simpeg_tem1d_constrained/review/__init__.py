@@ -1,0 +1,1 @@
+"""The local page of ``tem1d review``."""

@@ -1,0 +1,59 @@
+"""The gates and errors between two whole inversions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.types import Mask, Texts
+from ..output.station_payload import raised_errors
+from ..processing.weighing import UNFITTABLE
+from ..survey.soundings import Soundings
+
+KEPT, RAISED = "kept by edit", "error raised by edit"
+
+
+class Decisions(NamedTuple):
+    """What a whole inversion set aside or took back, and the errors that it raised."""
+
+    given: Soundings
+    weighed: Soundings
+    causes: Texts  # per gate, why its error was raised
+
+    def applied_to(self, edited: Soundings) -> Soundings:
+        """`edited` with those decisions held, wherever no edit has overruled them since."""
+        given, weighed = self.given, self.weighed
+        overruled = edited.reason != given.reason
+        overruled |= (edited.trusted != given.trusted) | (edited.provisional != given.provisional)
+        before, now = given.standard_deviation, edited.standard_deviation
+        other_error = (now > before) | (now < before)
+        # The edit may be just what lets a station be fitted.
+        touched = np.bincount(given.sounding[overruled | other_error], minlength=len(given)) > 0
+        overruled |= touched[given.sounding] & (weighed.reason == UNFITTABLE)
+        raised = np.where(weighed.standard_deviation > before, weighed.standard_deviation, np.nan)
+        error = np.where(other_error, np.fmax(raised, edited.error), weighed.error)
+        return weighed.replace(
+            reason=np.where(overruled, edited.reason, weighed.reason),
+            error=np.where(edited.trusted & ~given.trusted, edited.error, error),
+            trusted=edited.trusted,
+        )
+
+
+def remarks(read: Soundings, edited: Soundings, held: Soundings, causes: Texts | None) -> Texts:
+    """Per gate in use, why its error or its use is not as it was `read`."""
+    texts = np.full(read.time.size, "", dtype=object)
+    taken_back = held.used & ~read.used
+    texts[taken_back] = "taken back from " + read.reason[taken_back]
+    texts[edited.trusted] = KEPT
+    texts[edited.standard_deviation > read.standard_deviation] = RAISED
+    if causes is not None:
+        raised = (held.standard_deviation > edited.standard_deviation) & (causes != "")
+        texts[raised] = raised_errors(causes[raised])
+    texts[~held.used] = ""
+    return texts
+
+
+def differing_stations(before: Soundings, after: Soundings) -> Mask:
+    """Whether each station has other gates in use, or other errors."""
+    differs = before.used != after.used
+    differs |= after.used & (before.standard_deviation != after.standard_deviation)
+    return np.bincount(after.sounding[differs], minlength=len(after)) > 0

@@ -1,0 +1,140 @@
+"""A result brought up to date after an edit, without inverting the whole survey."""
+
+import dataclasses
+import os
+from typing import Any
+
+import attrs
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .._utils.types import Floats, Indices
+from ..appraisal.depth_of_investigation import depth_of_investigation
+from ..inversion import diagnostics, update
+from ..inversion.assembly import Weights
+from ..inversion.batch import Batch
+from ..inversion.error_bars import error_bars
+from ..inversion.known_values import known_values
+from ..inversion.layered import fit_layered
+from ..inversion.preparation import make_batch
+from ..inversion.settings import Settings
+from ..inversion.single_stations import weigh_stations
+from ..inversion.smooth import fit_smooth
+from ..inversion.stages import Outcome, Stages
+from ..inversion.station_order import arrange
+from ..io.tables.priors_table import read_priors
+from ..output.station_payload import gates_of
+from ..parameters import OPTIONAL_PARAMETERS, PARAMETERS, Earth
+from ..processing.culling import NOISE
+from ..processing.weighing import MISFIT, as_stated
+from ..regularization.neighbours import Neighbours, among, components
+from ..result.result import Result
+from ..simulation.forward import predict
+from ..survey.soundings import Soundings
+
+
+class Refitter:
+    """Holds what the inversion that gave `whole`, with these `options`, chose from the data."""
+
+    def __init__(self, whole: Result, options: dict[str, Any]) -> None:
+        self._whole, used, data = whole, whole.settings, whole.soundings
+        one, other = whole.neighbours.T
+        apart = np.hypot(data.x[one] - data.x[other], data.y[one] - data.y[other])
+        self._neighbours = Neighbours(whole.neighbours, np.nan_to_num(apart, nan=1.0), len(data))
+        self._weights = Weights(*(used.get(f"{name}_weight") or 0.0 for name in Weights._fields))
+        held = {"method": whole.method, "bounds": used["bounds"], "layers": used["layers"]}
+        if used["model"] != "layered":
+            held |= {"thicknesses": whole.thickness[0], "max_depth": None}
+        self._settings = Settings(**{**options, **held, "max_distance": None})
+        priors = self._settings.priors
+        table = read_priors(priors) if isinstance(priors, str | os.PathLike) else priors
+        self._known = [] if table is None else known_values(table, data)
+        # A result records the median beta of its groups of coupled stations.
+        self._usual_beta = float(whole.history["beta"][-1])
+        lone = np.bincount(group := components(self._neighbours)) == 1
+        self._one_beta = self._settings.layered or lone.size == 1
+        self._group, self._beta = group, np.full(lone.size, np.nan)
+        self._stages, self._libraries = Stages(lambda text: None), ThreadpoolController()
+
+    def __call__(self, result: Result, changed: Indices) -> Result:
+        """`result` with new models at and around the `changed` stations of its soundings."""
+        patch = update.patch_around(changed, self._neighbours)
+        order, neighbours = self._arranged(patch.stations)
+        stations, rings = patch.stations[order], patch.rings_to_rim[order]
+        soundings = result.soundings[stations]
+        if not soundings.used.any():
+            return _patched(result, stations, flag=diagnostics.StationFlag.NO_DATA.label, doi=0.0)
+        with self._libraries.limit(limits=1, user_api="blas"):
+            batch = self._batch(result.soundings, stations, neighbours)
+            batch, outcome = self._fit(batch, _earth(result, stations), stations, rings == 0)
+            errors = error_bars(batch, outcome, self._weights)[0]
+            doi = depth_of_investigation(soundings, outcome.earth)
+            predicted = result.predicted.copy()
+            predicted[gates_of(result.soundings, stations)] = predict(soundings, outcome.earth)
+        flag = diagnostics.judge(batch, outcome, doi, as_stated(soundings)).labels
+        # Only a whole inversion judges stations against their neighbours.
+        earlier, same = self._whole.flag[stations], ~np.isin(stations, changed)
+        stands = same & (earlier != "") & (earlier != diagnostics.StationFlag.POOR_FIT.label)
+        flag = np.where(stands & (result.flag[stations] == earlier), earlier, flag)
+        models = {parameter.name: table for parameter, table in outcome.earth.items()}
+        result = _patched(result, stations, doi=doi, flag=flag, **models)
+        inner = rings > 1  # error bars near the rim lack the support of the stations beyond it
+        result = _patched(result, stations[inner], **{k: v[inner] for k, v in errors.items()})
+        return dataclasses.replace(result, predicted=predicted)
+
+    def _arranged(self, stations: Indices) -> tuple[Indices, Neighbours]:
+        settings = self._settings
+        if settings.coupled:
+            settings = attrs.evolve(settings, neighbours=among(self._neighbours, stations))
+        return arrange(self._whole.soundings[stations], settings)
+
+    def _batch(self, survey: Soundings, stations: Indices, neighbours: Neighbours) -> Batch:
+        place = {int(station): number for number, station in enumerate(stations)}
+        known = [k._replace(station=place[k.station]) for k in self._known if k.station in place]
+        order = np.arange(stations.size)
+        batch = make_batch(survey[stations], order, neighbours, self._settings, known, self._stages)
+        if self._settings.errors == "stated" and batch.coupled:
+            return weigh_stations(batch, self._stages)[0]  # estimated errors hold these weights
+        return attrs.evolve(batch, expected_rms=self._expected_rms(batch.soundings, stations))
+
+    def _expected_rms(self, data: Soundings, stations: Indices) -> Floats:
+        """Of the true earth: a fault that many gates share does not show as their scatter."""
+        whole, used = self._whole, data.used
+        gates = gates_of(whole.soundings, stations)[used]
+        shared = ~np.isin(whole.error_cause[gates], ["", NOISE, MISFIT])
+        ratio = np.where(shared, whole.stated_error[gates] / data.standard_deviation[used], 1.0)
+        squares = np.bincount(data.sounding[used], np.fmin(ratio, 1.0) ** 2, len(data))
+        counts = np.bincount(data.sounding[used], minlength=len(data))
+        return np.sqrt(np.divide(squares, counts, out=np.ones(len(data)), where=squares > 0))
+
+    def _fit(
+        self, batch: Batch, earth: Earth, stations: Indices, rim: np.ndarray
+    ) -> tuple[Batch, Outcome]:
+        if not batch.coupled:
+            fit = fit_layered if self._settings.layered else fit_smooth
+            return fit(batch, self._stages)[:2]
+        group, whole = self._group[stations], self._whole
+        if np.isnan(self._beta[group]).any():
+            beta = np.full(stations.size, self._usual_beta)
+            if not self._one_beta and whole.gates_used[stations].any():
+                before = self._batch(whole.soundings, stations, batch.neighbours)
+                solved = _earth(whole, stations)
+                beta = update.recovered_beta(before, solved, self._weights, rim, self._usual_beta)
+            self._beta[group] = np.where(np.isnan(self._beta[group]), beta, self._beta[group])
+        beta = self._beta[group]
+        return batch, update.settle(batch, earth, self._weights, rim, beta, self._stages)
+
+
+def _earth(result: Result, stations: Indices) -> Earth:
+    tables = {p: getattr(result, p.name, None) for p in (*PARAMETERS, *OPTIONAL_PARAMETERS)}
+    return Earth({p: table[stations] for p, table in tables.items() if table is not None})
+
+
+def _patched(result: Result, stations: Indices, **rows: object) -> Result:
+    """`result` with other `rows` at these stations, in the tables that it has."""
+    tables: dict[str, Any] = {}
+    for name, values in rows.items():
+        if (table := getattr(result, name, None)) is not None:
+            tables[name] = np.array(table)
+            tables[name][stations] = values
+    return dataclasses.replace(result, **tables)
