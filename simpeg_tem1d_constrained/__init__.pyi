@@ -1,3 +1,5 @@
+from .api.check_3d import Check3D as Check3D
+from .api.check_3d import check_3d as check_3d
 from .api.estimate_errors import estimate_errors as estimate_errors
 from .api.image import AllTimeImage as AllTimeImage
 from .api.image import LateTimeImage as LateTimeImage

@@ -15,15 +15,28 @@ from .command import Command
 from .options import printable
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("demo", "invert", "review", "sample", "forward", "info", "convert", "image", "compare", "export")
+COMMANDS = (
+    "demo",
+    "invert",
+    "review",
+    "sample",
+    "forward",
+    "info",
+    "convert",
+    "image",
+    "compare",
+    "export",
+    "check-3d",
+)
 BAD_INPUT = 2
 INTERRUPTED = 130
 
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in COMMANDS:
-    _module = importlib.import_module(f".{_name}", __package__)
-    app.command(_name, cls=Command)(getattr(_module, _name))
+    _function = _name.replace("-", "_")
+    _module = importlib.import_module(f".{_function}", __package__)
+    app.command(_name, cls=Command)(getattr(_module, _function))
 
 
 @app.callback(invoke_without_command=True)
