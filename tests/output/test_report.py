@@ -67,7 +67,8 @@ def test_the_report_stands_alone_and_escapes_text(awkward):
 def test_clicks_show_fits_and_names_stay_text(awkward):
     steps = """[
       text("#name"), all("#fit circle"), all("#fit .predicted"),
-      click(".section", 0.38, 0.5), text("#flag"), text("#facts"), text("#gates tr:nth-child(2)"),
+      click(".section", 0.38, 0.5), text("#flag"), text("#facts"),
+      text("#gates tr:nth-child(2)") + text("#gates tr:nth-child(3)"),
       click("#next", 0, 0), click("#map", 0.99, 0.3), all("#fit .predicted"), find("测"),
       click("#worst button", 0, 0), all("b, i, img:not([alt])"), document.title,
       /NaN/.test(document.querySelector("aside").innerHTML),
@@ -81,6 +82,7 @@ def test_clicks_show_fits_and_names_stay_text(awkward):
     assert seen[11:] == ["Station =1+1", 0, "TEM inversion: lci", False]
 
 
+@pytest.mark.slow
 @needs_browser
 def test_ten_thousand_stations_stay_usable(tmp_path, monkeypatch):
     monkeypatch.setattr(style, "MAX_PICTURES", 2)

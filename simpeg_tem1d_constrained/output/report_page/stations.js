@@ -28,6 +28,11 @@ class Stations {
     return (this.observed[gate] - this.predicted[gate]) / this.error[gate];
   }
 
+  // An error, in per cent of the gate's value.
+  percent(gate, error = this.error[gate]) {
+    return short((100 * error) / Math.abs(this.observed[gate]));
+  }
+
   colourOf(curve) {
     return COLOURS[curve % COLOURS.length];
   }
@@ -116,16 +121,21 @@ class Stations {
 
   listGates(table, station) {
     table.replaceChildren();
-    const rows = this.gatesOf(station).map((gate) => [
-      this.curves[this.curve[gate]],
-      ...[this.time, this.observed, this.predicted].map((column) => short(column[gate])),
-      this.whyOut(gate) || (this.layers ? this.residual(gate).toFixed(2) : ""),
-      this.remarkOn(gate),
-    ]);
-    for (const cells of [["Channel", "Time (s)", "Observed", "Predicted", "Residual / error"], ...rows]) {
+    const add = (cells) => {
       const row = table.insertRow();
-      for (const text of cells) row.insertCell().textContent = text;
-    }
+      return cells.map((textContent) => Object.assign(row.insertCell(), { textContent }));
+    };
+    add(["Time (s)", "Observed", "Predicted", "Error (%)", "Residual"]);
+    this.gatesOf(station).forEach((gate, place) => {
+      const curve = this.curve[gate], out = this.whyOut(gate);
+      if (!place || curve !== this.curve[gate - 1]) add([this.curves[curve]])[0].colSpan = 6;
+      add([
+        ...[this.time, this.observed, this.predicted].map((column) => short(column[gate])),
+        out ? "" : this.percent(gate),
+        out || !this.layers ? "" : this.residual(gate).toFixed(2),
+        out || this.remarkOn(gate),
+      ]);
+    });
   }
 }
 
