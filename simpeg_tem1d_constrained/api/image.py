@@ -185,6 +185,7 @@ class PseudoSeismicImage(_ImageBase):
         depth_model: Result | float | None = None,
         lateral_weight: float = 0.0,
         operator_error: float = 0.0,
+        errors: str = "auto",
     ) -> None:
         gates.check_measured(soundings)
         if checks.number("windows", windows) not in (1, 7):
@@ -204,6 +205,7 @@ class PseudoSeismicImage(_ImageBase):
             depth_model=float(depth_model) if isinstance(depth_model, Real) else source,
             lateral_weight=checks.number("the lateral weight", lateral_weight, 0, _MAX_COUPLING),
             operator_error=checks.number("the operator error", operator_error, 0),
+            errors=checks.choice("errors", errors, ("auto", "stated")),
         )
         field = Wavefield(soundings, self.settings, layers)
         self.tau, self.amplitude, self.depth = field.tau, field.amplitude, field.depth
@@ -245,6 +247,7 @@ def image(
     depth_model: Result | float | None = None,
     lateral_weight: float | None = None,
     operator_error: float | None = None,
+    errors: str | None = None,
 ) -> Image:
     """Image soundings without inverting them.
 
@@ -271,6 +274,9 @@ def image(
         relative to that of the traces' size.
     operator_error : float, default 0
         Xue's zeta: the misfit allowed, in standard deviations, per unit of the trace's norm.
+    errors : {"auto", "stated"}, default "auto"
+        ``auto`` raises the errors to the noise level that the gates' scatter shows, and then also
+        uses the gates that `read` had culled as noise.
 
     Returns
     -------

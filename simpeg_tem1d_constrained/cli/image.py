@@ -44,6 +44,9 @@ def image(
     operator_error: Annotated[
         float | None, _traces("extra misfit per unit of trace.  [default: 0]", metavar="ZETA")
     ] = None,
+    errors: Annotated[
+        str | None, _traces("auto or stated.  [default: auto]", metavar="RULE")
+    ] = None,
     max_depth: Annotated[
         float | None, typer.Option(metavar="M", help="Depth shown in the figures.")
     ] = None,
@@ -74,6 +77,7 @@ def image(
         depth_model=load(Path(model)) if isinstance(model, str) else model,
         lateral_weight=lateral_weight,
         operator_error=operator_error,
+        errors=errors,
     )
     imaged.save(
         out,

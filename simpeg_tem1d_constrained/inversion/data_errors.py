@@ -4,6 +4,7 @@ import numpy as np
 
 from .._utils.types import Floats
 from ..parameters import Earth
+from ..processing.couplings import Coupling
 from ..processing.error_model import Findings, fit_findings, noise_findings
 from ..processing.weighing import Weighing, candidates, weigh, with_errors
 from ..regularization.neighbours import Neighbours
@@ -14,7 +15,6 @@ from .preparation import make_batch
 from .settings import Settings
 from .single_stations import first_look, second_look
 from .stages import Stages
-from ..processing.couplings import Coupling
 
 # A rougher fit would take up the very faults that are looked for.
 _LEAST_BETA = 1.0

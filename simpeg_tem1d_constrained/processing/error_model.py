@@ -8,7 +8,7 @@ import pandas as pd
 from .._utils.types import Floats, Indices, Mask
 from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
-from .couplings import Coupling, find_couplings, line_neighbours
+from .couplings import Coupling, Couplings, find_couplings, line_neighbours
 from .decays import Decays, decays_of
 from .distortion import early_distortion
 from .linear_fit import DecayTable, LinearFit
@@ -109,77 +109,107 @@ def _suspicion(decays: Decays) -> Floats:
 def fit_findings(soundings: Soundings, fit: LinearFit, before: Findings) -> Findings:
     """What the residuals of `fit` show, which was made with the errors of `before`."""
     gates = _Gates(soundings)
-    decays, first = gates.decays, gates.decays.starts
-    if not len(decays):
+    if not len(gates.decays):
         return gates.findings()
-    predicted = fit.predicted[gates.place]
-    spoiled = (before.spike + before.cause)[gates.place] > 0
-    spoiled |= before.distortion[gates.place] > 0.03 * np.abs(predicted)
-    noise = estimate_noise(decays, gates.channel, gates.stated, predicted, spoiled)
-    signal = np.abs(predicted)
-    # A gate that dropped out must not be trusted for being small.
-    error = np.maximum(
-        np.maximum(noise.error, soundings.error_floor * signal), 1e-4 * signal + 1e-30
-    )
-    table = DecayTable(decays, gates.station, fit, gates.place, error)
-    random, channel = table.scaled(error), gates.channel[first]
-    early = table.scaled(
-        np.maximum(SHARED * before.distortion[gates.place], _suspicion(decays) * signal)
-    )
-    late = table.scaled(before.offset[gates.place])
-
-    neighbours, inner = _neighbours(soundings, decays, gates.station, noise.error)
-    judged = neighbours[gates.station[first], 0] >= 0
-    usual = table.scaled(
-        np.maximum(
-            noise.usual_error, np.minimum(error, soundings.error_floor * signal + 1e-4 * error)
-        )
-    )
-    expected = np.broadcast_to(table.value, (neighbours.shape[1], *random.shape))
-    if judged.any():
-        donors = np.where(neighbours < 0, np.arange(len(soundings))[:, None], neighbours).T
-        expected = np.array(
-            [table.table(fit.with_earths_of(d)[gates.place] / error) for d in donors]
-        )
-    cause, coupling, gain = find_couplings(
-        table, usual + early + late, expected, judged, inner[gates.station[first]], channel
-    )
-    coupled = (SHARED * coupling) ** 2
-
-    spike, residual = outlying_gates(table, random + early + late + coupled)
-    sound = (cause == Coupling.NONE) & fits(table, residual) & (spike.sum(axis=1) <= 2)
-    ignored = coupled + _OUT**2 * spike
-    scatter = table.scaled(np.where(noise.scatter > 0, noise.scatter, error))
-    parts = early_distortion(table, scatter + late + ignored, gates.system[first], sound)
-    common, single = (table.signal * part for part in parts)
-    early = (SHARED * np.maximum(common, single)) ** 2
-    distortion = np.maximum(np.maximum(common, single) - _TOLERATED * np.sqrt(random), 0)
-    drowned = decays.at(noise.absolute > 0.2 * signal, decays.length)[first]
-    pairs = _neighbouring_decays(gates.station[first], channel, neighbours)
-    offset = likely_offsets(
-        table, np.maximum(scatter, 0.1 * random) + early + ignored, channel, drowned, pairs
-    )[decays.decay]
-    variance = random + early + table.scaled(offset) + coupled
-    spike, residual = outlying_gates(table, variance)
-    # Spikes are believed only where the rest fits, or a wrong system would be trimmed to fit.
-    spike &= fits(table, residual)[:, None]
-    misfit = lasting_misfit(table, residual) * np.sqrt(variance)
+    judge = _Judge(soundings, gates, fit, Findings(*np.array(before)[:, gates.place]))
+    # Each fault is judged with room for the others, the coarsest first.
+    cause, coupling, gain = judge.couplings()
+    common, distortion = judge.distortion(cause == Coupling.NONE)
+    offset = judge.offsets()
+    spike, misfit = judge.outliers()
+    noise, decay, table = judge.noise, gates.decays.decay, judge.table
     return gates.findings(
         noise=noise.error,
         absolute=noise.absolute,
         offset=offset,
-        distortion=table.flat(distortion) * error,
-        common_distortion=table.flat(common) * error,
-        coupling=table.flat(coupling) * error,
-        misfit=table.flat(misfit) * error,
-        cause=cause[decays.decay],
+        distortion=table.flat(distortion) * judge.error,
+        common_distortion=table.flat(common) * judge.error,
+        coupling=table.flat(coupling) * judge.error,
+        misfit=table.flat(misfit) * judge.error,
+        cause=cause[decay],
         spike=table.flat(spike),
-        gain=gain[decays.decay],
-        signal=signal,
-        residual=decays.value - predicted,
+        gain=gain[decay],
+        signal=judge.signal,
+        residual=gates.decays.value - fit.predicted[gates.place],
         relative=noise.relative[gates.channel],
         level=noise.level[gates.channel],
     )
+
+
+class _Judge:
+    """Looks for one fault after another, and keeps the variance that each is granted so far."""
+
+    def __init__(
+        self, soundings: Soundings, gates: _Gates, fit: LinearFit, before: Findings
+    ) -> None:
+        self._gates, self._fit = gates, fit
+        decays, predicted = gates.decays, fit.predicted[gates.place]
+        self.signal = signal = np.abs(predicted)
+        spoiled = (before.spike + before.cause > 0) | (before.distortion > 0.03 * signal)
+        self.noise = noise = estimate_noise(decays, gates.channel, gates.stated, predicted, spoiled)
+        # A gate that dropped out must not be trusted for being small.
+        self._floor = max(soundings.error_floor, 1e-4) * signal + 1e-30
+        self.error = np.maximum(noise.error, self._floor)
+        self.table = table = DecayTable(decays, gates.station, fit, gates.place, self.error)
+        self._station, self._channel = gates.station[decays.starts], gates.channel[decays.starts]
+        self._neighbours, self._inner = _neighbours(soundings, decays, gates.station, noise.error)
+        self._random = table.scaled(self.error)
+        self._scatter = table.scaled(np.where(noise.scatter > 0, noise.scatter, self.error))
+        suspected = _suspicion(decays) * signal
+        self._early = table.scaled(np.maximum(SHARED * before.distortion, suspected))
+        self._late = table.scaled(before.offset)
+        self._coupled, self._spiked = np.zeros((2, *self._random.shape))
+
+    def couplings(self) -> Couplings:
+        """The decays that depart from their neighbours."""
+        table, neighbours, place = self.table, self._neighbours, self._gates.place
+        judged = neighbours[self._station, 0] >= 0
+        expected = np.broadcast_to(table.value, (neighbours.shape[1], *table.value.shape))
+        if judged.any():
+            donors = np.where(neighbours < 0, np.arange(len(neighbours))[:, None], neighbours).T
+            responses = (self._fit.with_earths_of(stations)[place] for stations in donors)
+            expected = np.array([table.table(response / self.error) for response in responses])
+        usual = table.scaled(np.maximum(self.noise.usual_error, self._floor))
+        variance, inner = usual + self._early + self._late, self._inner[self._station]
+        found = find_couplings(table, variance, expected, judged, inner, self._channel)
+        self._coupled = (SHARED * found.size) ** 2
+        return found
+
+    def distortion(self, uncoupled: Mask) -> tuple[Floats, Floats]:
+        """That which a system's decays share, and all that an error floor does not cover."""
+        table, system = self.table, self._gates.system[self._gates.decays.starts]
+        spike, residual = outlying_gates(table, self._granted)
+        self._spiked = _OUT**2 * spike
+        sound = uncoupled & fits(table, residual) & (spike.sum(axis=1) <= 2)
+        variance = self._scatter + self._late + self._coupled + self._spiked
+        common, single = (
+            table.signal * p for p in early_distortion(table, variance, system, sound)
+        )
+        larger = np.maximum(common, single)
+        self._early = (SHARED * larger) ** 2
+        return common, np.maximum(larger - _TOLERATED * np.sqrt(self._random), 0)
+
+    def offsets(self) -> Floats:
+        """Per gate, the size of its decay's offset."""
+        decays = self._gates.decays
+        drowned = decays.at(self.noise.absolute > 0.2 * self.signal, decays.length)[decays.starts]
+        pairs = _neighbouring_decays(self._station, self._channel, self._neighbours)
+        random = np.maximum(self._scatter, 0.1 * self._random)
+        variance = random + self._early + self._coupled + self._spiked
+        offset = likely_offsets(self.table, variance, self._channel, drowned, pairs)[decays.decay]
+        self._late = self.table.scaled(offset)
+        return offset
+
+    def outliers(self) -> tuple[Mask, Floats]:
+        """The spikes, and the size of what no plausible earth follows."""
+        spike, residual = outlying_gates(self.table, self._granted)
+        # Spikes are believed only where the rest fits, or a wrong system would be trimmed to fit.
+        spike &= fits(self.table, residual)[:, None]
+        return spike, lasting_misfit(self.table, residual) * np.sqrt(self._granted)
+
+    @property
+    def _granted(self) -> Floats:
+        return self._random + self._early + self._late + self._coupled
 
 
 def _neighbours(

@@ -10,7 +10,7 @@ from ..survey.soundings import Soundings
 from .couplings import Coupling
 from .culling import NOISE, RINGING, SATURATED, SIGN
 from .decays import decays_of
-from .error_model import Findings
+from .error_model import Findings, noise_findings
 
 SPIKE, DISTORTED, MISFIT, UNFITTABLE = "spike", "early distortion", "misfit", "cannot be fitted"
 _MOST_DISTORTION = 0.2  # of the signal; a gate with more says nothing of the earth
@@ -66,6 +66,20 @@ def candidates(soundings: Soundings) -> Soundings:
         last = np.max([decays.at(size, decays.length - step) for step in (1, 2, 3)], axis=0)
         back[decays.gate] = ~decays.anywhere(size > 10 * last)
     return soundings.replace(reason=np.where(back, "", reason))
+
+
+def with_noise(soundings: Soundings) -> Soundings:
+    """Errors that allow for the scatter of the gates, and back in use those culled as noise."""
+    back = soundings.provisional & (soundings.reason == NOISE)
+    judged = (
+        soundings.replace(reason=np.where(back, "", soundings.reason)) if back.any() else soundings
+    )
+    gates, stated = np.flatnonzero(judged.used), judged.standard_deviation
+    found, error = noise_findings(judged).error, judged.error.copy()
+    # Where nothing is stated, scatter alone would understate the error of smooth data.
+    raised = (found > stated[gates]) & (stated[gates] > 0) & ~judged.trusted[gates]
+    error[gates[raised]] = found[raised]
+    return judged.replace(error=error) if raised.any() else soundings
 
 
 def with_errors(soundings: Soundings, judged: Soundings, found: Findings) -> Soundings:

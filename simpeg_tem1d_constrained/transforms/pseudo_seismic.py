@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from .._utils.types import Floats, Indices, Mask
 from ..errors import DataWarning, InputError
+from ..processing.weighing import with_noise
 from ..regularization.neighbours import Neighbours, among
 from ..survey.lines import find_lines
 from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
@@ -47,6 +48,7 @@ class TraceSettings(TypedDict):
     depth_model: str | float
     lateral_weight: float
     operator_error: float
+    errors: str
 
 
 class Wavefield:
@@ -58,6 +60,8 @@ class Wavefield:
     def __init__(
         self, soundings: Soundings, settings: TraceSettings, layers: tuple[Floats, Floats] | None
     ) -> None:
+        if settings["errors"] == "auto":
+            soundings = with_noise(soundings)
         self.soundings, self._settings, self._layers = soundings, settings, layers
         self._removed, self._coupling = settings["background"], settings["lateral_weight"]
         self.reason = gates.first_reasons(soundings, vertical_only=True)

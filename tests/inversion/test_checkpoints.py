@@ -19,7 +19,7 @@ from simpeg_tem1d_constrained.io.tables.data_table import write_data
 from simpeg_tem1d_constrained.output import result_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning")
-QUICK = {"method": "cmd", "layers": 8}
+QUICK = {"method": "cmd", "layers": 8, "errors": "stated"}
 
 
 @pytest.fixture(scope="module")
@@ -57,12 +57,14 @@ def unfinished(soundings, tmp_path):
         {"method": "cmd", "layers": 8},
         {"method": "lci", "model": "sharp", "layers": 8, "lateral_weight": 1},
         {"method": "lci", "robust": True, "layers": 8, "lateral_weight": 1},
+        {"method": "lci", "layers": 8, "lateral_weight": 1, "errors": "auto"},
     ],
-    ids=["smooth", "layered", "occam", "cmd", "sharp", "robust"],
+    ids=["smooth", "layered", "occam", "cmd", "sharp", "robust", "estimated errors"],
 )
 @pytest.mark.filterwarnings("ignore:.*taken as outliers")
 def test_a_run_interrupted_at_every_iteration_ends_the_same(soundings, options, tmp_path):
-    if options.get("robust"):
+    options = {"errors": "stated"} | options
+    if options.get("robust") or options["errors"] == "auto":
         soundings = soundings.replace(value=soundings.value * (1 + 3 * (np.arange(84) % 25 == 5)))
     lines, path = [], tmp_path / "state.npz"
     expected = tem.invert(soundings, progress=lines.append, **options)

@@ -11,7 +11,7 @@ import simpeg_tem1d_constrained as tem
 
 def warned(soundings, *method, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = tem.invert(soundings, *method, **options)
+        result = tem.invert(soundings, *method, errors="stated", **options)
     ours = [item for item in caught if issubclass(item.category, UserWarning)]
     assert [str(item.message) for item in ours] == list(result.warnings)
     assert {item.filename for item in ours} <= {__file__}
