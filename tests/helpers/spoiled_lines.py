@@ -45,6 +45,11 @@ class Line(NamedTuple):
     coupled: np.ndarray  # stations with a cable, a fence or a wrong gain
     good: np.ndarray  # gates that the faults moved by less than their noise, at other stations
 
+    @property
+    def culled_by_expert(self):
+        """The spoiled data with their true errors, and without any gate that is not `good`."""
+        return self.truth.data.replace(value=self.data.value).cull(~self.good, "spoiled")
+
 
 def spoiled(earth="dipping", system="central 40", *, drowned=0.2, faults=FAULTS, count=40, seed=0):
     """A line whose last `drowned` share of gates lies below the noise."""
