@@ -41,10 +41,10 @@ class Couplings(NamedTuple):
     gain: Floats  # the decay over its neighbours', where that is the cause
 
 
-def line_neighbours(lines: list[Indices], span: Floats) -> tuple[Indices, Mask]:
-    """For each station, the four nearest on its line that cover its `span` of log time, or -1.
+def line_neighbours(lines: list[Indices], span: Floats, sound: Mask) -> tuple[Indices, Mask]:
+    """For each station, the four nearest `sound` ones on its line that cover its `span`, or -1.
 
-    Also whether two of those lie on either side.
+    The span is of log time. Also returned is whether two of those lie on either side.
     """
     inner = np.zeros(len(span), dtype=bool)
     found, has_data = np.full((len(span), 2 * _REACH), -1), span[:, 1] > span[:, 0]
@@ -56,12 +56,13 @@ def line_neighbours(lines: list[Indices], span: Floats) -> tuple[Indices, Mask]:
             asking = kinds[line] == kind
             first, last = np.median(span[line[asking]], axis=0)
             shared = np.minimum(span[line, 1], last) - np.maximum(span[line, 0], first)
-            able = asking | (shared >= _COVERED * (last - first))
+            able = (asking | (shared >= _COVERED * (last - first))) & sound[line]
             if able.sum() > 2 * _REACH:
-                place = (np.cumsum(able) - 1)[asking]
-                start = np.clip(place - _REACH, 0, able.sum() - 2 * _REACH - 1)
+                place, itself = (np.cumsum(able) - able)[asking], able[asking]
+                start = np.clip(place - _REACH, 0, able.sum() - 2 * _REACH - itself)
                 others = start[:, None] + np.arange(2 * _REACH)
-                found[line[asking]] = line[able][others + (others >= place[:, None])]
+                others += itself[:, None] & (others >= place[:, None])
+                found[line[asking]] = line[able][others]
                 inner[line[asking]] = start == place - _REACH
     return found, inner
 

@@ -152,7 +152,9 @@ class _Judge:
         self.error = np.maximum(noise.error, self._floor)
         self.table = table = DecayTable(decays, gates.station, fit, gates.place, self.error)
         self._station, self._channel = gates.station[decays.starts], gates.channel[decays.starts]
-        self._neighbours, self._inner = _neighbours(soundings, decays, gates.station, noise.error)
+        # A coupled station is no witness: it would hide another one beside it.
+        sound = np.bincount(gates.station, before.cause, len(soundings)) == 0
+        self._neighbours, self._inner = _neighbours(soundings, gates, noise.error, sound)
         self._random = table.scaled(self.error)
         self._scatter = table.scaled(np.where(noise.scatter > 0, noise.scatter, self.error))
         suspected = _suspicion(decays) * signal
@@ -213,13 +215,15 @@ class _Judge:
 
 
 def _neighbours(
-    soundings: Soundings, decays: Decays, station: Indices, error: Floats
+    soundings: Soundings, gates: _Gates, error: Floats, sound: Mask
 ) -> tuple[Indices, Mask]:
+    decays, station = gates.decays, gates.station
     span = np.full((len(soundings), 2), [np.inf, -np.inf])
     clear = np.abs(decays.value) > 3 * error
     np.minimum.at(span[:, 0], station[clear], np.log(decays.delay[clear]))
     np.maximum.at(span[:, 1], station[clear], np.log(decays.delay[clear]))
-    return line_neighbours([line.stations for line in find_lines(soundings) if line.located], span)
+    lines = [line.stations for line in find_lines(soundings) if line.located]
+    return line_neighbours(lines, span, sound)
 
 
 def _neighbouring_decays(station: Indices, channel: Indices, neighbours: Indices) -> Indices:

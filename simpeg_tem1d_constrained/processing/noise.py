@@ -14,7 +14,7 @@ from .decays import Decays
 
 REFERENCE_TIME = 1e-3  # s after turn-off, at which a level is quoted
 # Gates that widen with time give 0.5, and equal ones 0. Slow drifts and early pick-up bend that.
-_POWERS = (0.5, 0.0, 1.0)
+_POWERS = {0.5: 0.0, 0.0: 3.0, 1.0: 12.0}  # and the proof that each needs
 _DEGREES = 5  # of Student's t, so that spikes and couplings have little say
 _T_SCALE = 0.736  # the variance that such a fit finds in unit Gaussian noise
 _OVERLAP = 2.3  # successive third differences that hold as much as one independent sample
@@ -72,13 +72,11 @@ def estimate_noise(
 
     of_signal = spread(size)
     fits = []
-    for power in _POWERS:
+    for power, proof in _POWERS.items():
         of_time = spread(time**-power)
         relative, level = _fit_variances(squares, of_signal, of_time, group, channels)
         score = deviance(relative[group] * of_signal + level[group] * of_time)
-        fits.append(
-            [score + (power != _POWERS[0]) * _PROOF, relative**0.5, level**0.5, 0 * score + power]
-        )
+        fits.append([score + proof, relative**0.5, level**0.5, 0 * score + power])
     best = np.array(fits)
     score, relative, level, power = best[best[:, 0].argmin(axis=0), :, np.arange(channels)].T
     alone = _fit_variances(squares, of_signal, 0 * of_signal, group, channels)[0]
