@@ -2,6 +2,7 @@
 
 import json
 
+import earths
 import field_files
 import numpy as np
 import pytest
@@ -76,6 +77,33 @@ def test_the_metzabok_line(tmp_path):
     np.testing.assert_allclose([data.x[0], data.y[0]], [645308.066, 1894488.783], atol=0.01, rtol=0)
 
 
+def top_and_all_seen(result, depths):
+    seen = result.top < result.doi[:, None]
+    return np.median(earths.at_depths(result, depths)), np.where(seen, result.resistivity, np.nan)
+
+
+def test_metzabok_with_no_options():
+    folder = FOLDER / "metzabok"
+    data = tem.read(folder / "soundings", coordinates=folder / "MET_TEM_coordinates.txt")
+    water, seen = top_and_all_seen(tem.invert(data), np.linspace(0, 10, 21))
+    _, theirs = top_and_all_seen(tem.invert(data, time_range=(2e-5, 1.8e-4), errors="stated"), [0])
+    assert 20 < water < 33
+    assert np.all(np.nanmin(seen, axis=1) > np.nanmin(theirs, axis=1) / 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("day", ["20240522", "20241008"])
+def test_martenhofer_with_no_options(day):
+    result = tem.invert(tem.read(FOLDER / "martenhofer" / f"{day}_tem_martenhofer_data.tem"))
+    assert all(12 < top_and_all_seen(result, [depth])[0] < 22 for depth in (0.5, 2, 6))
+
+
+def test_the_zonge_line_has_no_stripes():
+    result = tem.invert(tem.read(FOLDER / "zonge"))
+    steps = np.diff(np.log10(top_and_all_seen(result, [0])[1]), axis=0)
+    assert np.nanquantile(np.abs(steps), 0.99) < 0.2
+
+
 def test_workbench_residual_is_workbench_s_own():
     data = field_files.coyote_valley()
     theirs = field_files.workbench_table("SCI_I01_MOD_syn.xyz")
@@ -111,8 +139,8 @@ def test_nothing_is_lost_in_the_data_table(tmp_path, name):
 
 
 def test_aseg_gdf2_responses():
-    data, *earths = field_files.aseg_gdf2()
-    off = np.abs(tem.forward(data, *earths).value / data.value - 1).reshape(101, 39)
+    data, *models = field_files.aseg_gdf2()
+    off = np.abs(tem.forward(data, *models).value / data.value - 1).reshape(101, 39)
     assert off[:, :35].max() < 0.005 and off.max() < 0.035
 
 

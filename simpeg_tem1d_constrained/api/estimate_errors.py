@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from ..errors import AccuracyWarning, ConvergenceWarning, InputError
 from ..inversion.data_errors import estimate_data_errors
-from ..inversion.diagnostics import coupling_notices
+from ..inversion.diagnostics import error_notices
 from ..inversion.stages import Stages
 from ..survey.soundings import Soundings
 
@@ -33,6 +33,6 @@ def estimate_errors(soundings: Soundings) -> Soundings:
         for category in (AccuracyWarning, ConvergenceWarning):  # of the rough fits
             warnings.simplefilter("ignore", category)
         weighing, _ = estimate_data_errors(soundings, Stages(lambda text: None))
-    for notice in coupling_notices(weighing):
+    for notice in error_notices(weighing):
         warnings.warn(str(notice), notice.category, stacklevel=2)
     return weighing.soundings

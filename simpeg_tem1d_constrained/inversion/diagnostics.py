@@ -12,7 +12,7 @@ from ..errors import AccuracyWarning, ConvergenceWarning, Notice
 from ..kernel.verified import earth_concerns
 from ..optimization.robust_misfit import OUTLIER
 from ..processing.couplings import Coupling
-from ..processing.weighing import Weighing
+from ..processing.weighing import DISTORTED, Weighing
 from ..survey.soundings import Soundings
 from .batch import Batch
 from .single_stations import UNDERSTATED
@@ -20,6 +20,7 @@ from .stages import Outcome
 
 _POOR = 2.0  # times the target RMS
 _FEW_FIXED_LAYERS = 10
+_CLEAR, _FEWEST_CLEAR = 3.0, 3  # errors above zero, and gates
 
 
 class StationFlag(Enum):
@@ -47,6 +48,10 @@ class StationFlag(Enum):
         "capacitive coupling",
         "an oscillation that neither neighbour has, as a buried cable gives; those gates have "
         "little say",
+    )
+    NO_SIGNAL = (
+        "no signal",
+        "no decay stands out of the noise, so the model there says little; check the receiver",
     )
     NO_DATA = "no data", "no gate is in use; the model there is the neighbours' or the start"
 
@@ -81,6 +86,7 @@ def judge(batch: Batch, outcome: Outcome, doi: Floats, weighing: Weighing) -> Ve
     flags = {
         StationFlag.POOR_FIT: (squares > (_POOR * settings.target_rms) ** 2 * gates) & ~left_out,
         StationFlag.UNFITTABLE: left_out,
+        StationFlag.NO_SIGNAL: _drowned(weighing),
         StationFlag.NO_DATA: gates == 0,
     }
     auto = settings.errors == "auto"
@@ -91,7 +97,7 @@ def judge(batch: Batch, outcome: Outcome, doi: Floats, weighing: Weighing) -> Ve
         shown = flag.meaning if batch.coupled else _ALONE.get(flag, flag.meaning)
         notices += _about(batch.soundings, stations, shown)
     flags = {flag: weighing.coupling == cause for cause, flag in _COUPLINGS.items()} | flags
-    notices += coupling_notices(weighing) + _of_positions(batch)
+    notices += error_notices(weighing) + _of_positions(batch)
     resistivity, seen = outcome.earth.resistivity, outcome.earth.top <= doi[:, None]
     low, high = batch.bounds
     if settings.bounds is None:
@@ -120,8 +126,19 @@ def judge(batch: Batch, outcome: Outcome, doi: Floats, weighing: Weighing) -> Ve
     return Verdict(converged, flags, notices + [Notice(str(c), AccuracyWarning) for c in concerns])
 
 
-def coupling_notices(weighing: Weighing) -> list[Notice]:
-    """Of the stations that depart from their neighbours."""
+def _drowned(weighing: Weighing) -> Mask:
+    """The uncoupled stations that had clear gates until their errors were raised."""
+    data = weighing.soundings
+    size = np.abs(data.value) * data.used
+    before, after = (
+        np.bincount(data.sounding, size > _CLEAR * error, len(data)) >= _FEWEST_CLEAR
+        for error in (weighing.stated, data.standard_deviation)
+    )
+    return before & ~after & (weighing.coupling == Coupling.NONE)
+
+
+def error_notices(weighing: Weighing) -> list[Notice]:
+    """Of the stations that depart from their neighbours, and of distorted first gates."""
     notices = []
     for cause, flag in _COUPLINGS.items():
         stations, text = weighing.coupling == cause, flag.meaning
@@ -129,7 +146,15 @@ def coupling_notices(weighing: Weighing) -> list[Notice]:
             factors = some([f"{gain:.2g}" for gain in weighing.gain[stations]])
             text = f"the whole decay is {factors} times the neighbours', and has little say; {text}"
         notices += _about(weighing.soundings, stations, text)
-    return notices
+    data = weighing.soundings
+    lost = data.reason == DISTORTED
+    stations = np.bincount(data.sounding, lost, len(data)) > 0
+    return notices + _about(
+        data,
+        stations,
+        f"the first gates, up to {data.time[lost].max(initial=0):.2g} s, are distorted and were "
+        "set aside, so the top of the model is an average; check the ramp, damping and gain",
+    )
 
 
 def _missed_target(batch: Batch, rms: float) -> Notice:

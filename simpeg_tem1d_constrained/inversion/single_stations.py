@@ -122,7 +122,7 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
 
 
 def second_look(batch: Batch, earth: Earth, stages: Stages, least_beta: float) -> Outcome:
-    """Go on from the `earth` of a first look, with other errors, to as close a fit as is plausible."""
+    """Go on from a first look's `earth`, with other errors, to the closest plausible fit."""
     beta = WARM_BETA * _COARSE_LAYERS
     rules = [CoolNoFurther(least_beta, target_rms=_CLOSELY, beta0=beta)]
     return stages.run(_TITLE, Assembly(uncoupled(batch), earth), rules, 8)

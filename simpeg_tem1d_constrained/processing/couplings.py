@@ -19,6 +19,7 @@ _PROOF = 25.0  # chi-square of a departure, beyond what noise gives
 _UNEXPLAINED = 0.25  # the share of that which a cause may leave
 _CORRELATED = 3.0  # gates over which a departure that the ground causes is one and the same
 _UNRELATED = 0.25  # if stations usually differ by this share, neighbours prove nothing
+_NO_SPIKE = 3.0  # errors; no gate counts for more towards a smooth bump
 _CLEAR = 5.0  # signal over error
 _MOST_SWINGING = 0.65  # share of the gates; a decay with more is no decay at all
 _LEAST_GAIN = 0.12  # in the logarithm
@@ -91,12 +92,14 @@ def find_couplings(
     departure, change = _departures(value, expected, inner)
     weights = table.present * judged[:, None] / (variance + ground + change**2)
     excess = _without_spikes(weights * departure**2) - table.present.sum(axis=1) / 2
+    strong = excess.max(axis=0) > _PROOF
+    excess = np.maximum(excess, _bump_proof(table, departure, weights) * inner)
     found = Couplings(np.zeros(count, dtype=np.int64), np.zeros(value.shape), np.ones(count))
     for row in np.flatnonzero(excess.max(axis=0) > _PROOF):
         at = row, table.present[row]
         # At a line's end the shape is the only evidence, so it must fit as closely as noise allows.
         weight = weights[excess[:, row].argmax()][at] if inner[row] else 1 / variance[at]
-        cause, size, found.gain[row] = _smooth_cause(
+        cause, size, gain = _smooth_cause(
             value[at],
             expected[:, row][:, at[1]],
             table.delay[at],
@@ -104,11 +107,13 @@ def find_couplings(
             weight,
             inner[row],
         )
+        if cause != Coupling.FENCE and not strong[row]:
+            continue
         around = np.median(expected[:, row], axis=0)[at[1]], (variance[at] + ground[at])
         for reference, doubt in (around, (table.predicted[at], variance[at])):
             if cause == Coupling.NONE:
                 cause, size = _oscillation(value[at], reference, doubt)
-        found.cause[row], found.size[at] = cause, size
+        found.cause[row], found.size[at], found.gain[row] = cause, size, gain
     return found
 
 
@@ -125,6 +130,18 @@ def _departures(value: Floats, expected: Floats, inner: Mask) -> tuple[Floats, F
     return np.array([value - middle, outside]), np.array(
         [spread * np.where(inner, 0.5, 1.5)[:, None], bend]
     )
+
+
+def _bump_proof(table: DecayTable, departure: Floats, weights: Floats) -> Floats:
+    """The chi-square that a fence's bump explains, which shows one that is weak at every gate."""
+    root = np.sqrt(weights)
+    seen, proof = np.clip(departure * root, -_NO_SPIKE, _NO_SPIKE), np.zeros(weights.shape[:-1])
+    for share in np.geomspace(0.01, 1, 8):
+        lasting = share * table.delay.max(axis=1, keepdims=True)
+        bump = np.exp(-table.delay / lasting) / table.scale * root
+        along = np.maximum(np.sum(bump * seen, axis=-1), 0)
+        proof = np.maximum(proof, along**2 / (np.sum(bump**2, axis=-1) + 1e-300))
+    return proof
 
 
 def _without_spikes(squares: Floats) -> Floats:
@@ -166,7 +183,7 @@ def _smooth_cause(
         clear = shape >= 2 or gain <= 0 or abs(np.log(gain)) > _LEAST_GAIN
         # Thicker or thinner layers also scale a decay, but not by one factor throughout.
         close = left[shape] < value.size + inner * excess * (1 if shape >= 2 else 0.03)
-        if excess > _PROOF and clear and close and left[shape] / excess < best[0]:
+        if excess > _PROOF / 2 and clear and close and left[shape] / excess < best[0]:
             cause = Coupling.FENCE if shape >= 2 else Coupling.GAIN
             best = left[shape] / excess, cause, np.abs(amounts[shape] * shapes[shape]), gain
     return best[1:]

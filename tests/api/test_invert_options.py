@@ -41,6 +41,7 @@ CHANGES = {
     "cmd_rule": (OCCAM | {"method": "cmd"}, "printed"),
     "time_range": (LCI, (5e-5, 1e-3)),
     "error_floor": (LCI, 0.1),
+    "average": (LCI, (45, 70)),
 }
 
 
@@ -81,7 +82,7 @@ def differ(one, other):
 
 def test_every_keyword_has_a_test():
     elsewhere = {"soundings", "priors", "quiet", "progress", "checkpoint", "resume"}
-    elsewhere |= {"overwrite", "client"}
+    elsewhere |= {"overwrite", "client", "errors"}
     assert set(inspect.signature(tem.invert).parameters) == set(CHANGES) | elsewhere
 
 

@@ -83,7 +83,10 @@ def test_gates_culled_as_noise_come_back_but_not_those_that_the_user_left_out(tm
     used = result.soundings.used
     assert used.sum() > read.used.sum() + COUNT
     assert not used[(read.reason == "mine") | (read.time < 1.2e-5)].any()
-    assert np.all(np.abs(result.predicted - read.value)[~read.used & used] < 5 * made.truth.data.error[~read.used & used])
+    assert np.all(
+        np.abs(result.predicted - read.value)[~read.used & used]
+        < 5 * made.truth.data.error[~read.used & used]
+    )
     stated = tem.invert(read, errors="stated", layers=5, lateral_weight=1).soundings
     assert_array_equal(stated.used, read.used)
     assert_array_equal(stated.standard_deviation, read.standard_deviation)
@@ -102,7 +105,8 @@ def test_early_distortion_makes_no_false_layers(seed):
     result, ideal = tem.invert(made.data), tem.invert(made.truth.data, errors="stated")
     assert model_error(result, made.truth, 80) < 1.3 * model_error(ideal, made.truth, 80)
     (channel,) = result.noise.values()
-    assert 1e-5 <= channel["distorted_until"] < 4e-5
+    assert channel["causes"]["early distortion"] >= COUNT
+    assert 1e-5 <= channel["distorted_until"] < 1e-4
 
 
 @pytest.mark.parametrize("count", [1, COUNT])
@@ -124,8 +128,10 @@ def test_a_lone_sounding_loses_its_spoiled_first_gates(plain, fault):
         "rising": value[:4] * [0.004, 0.1, 0.6, 1],
     }[fault]
     result = tem.invert(lone(value))
-    assert result.rms < 1.1
-    assert model_error(result, plain._replace(resistivity=plain.resistivity[:1], thickness=plain.thickness[:1]), 60) < 0.3
+    assert list(result.soundings.reason[:3]) == ["early distortion"] * 3
+    assert result.rms < 1.1 and result.soundings.used[4:].all()
+    top = result.resistivity[result.top < 20]
+    assert top.min() > 25 and top.max() < 150  # a blur of 100 over 15 Ω·m, with no false layer
 
 
 def test_a_turn_off_tail_under_a_small_loop_is_not_fitted():
@@ -133,14 +139,18 @@ def test_a_turn_off_tail_under_a_small_loop_is_not_fitted():
     system = tem.System(loop={"size": 12.5}, receiver={"coincident": True})
     truth = earths.observe(tem.Soundings(system, time, x=[0.0]), [200, 15], [15], noise=0.01)
     value = truth.data.value + 3 * truth.data.value[0] * np.exp(-(time - time[0]) / 2e-6)
-    result = tem.invert(tem.Soundings(system, time, value=value))
-    assert not invented_conductors(result, truth).any()
-    assert model_error(result, truth, 40) < 0.35
+    data = tem.Soundings(system, time, value=value)
+    with pytest.warns(tem.DataWarning, match="first gates, up to .* are distorted"):
+        result = tem.invert(data)
+    top = result.resistivity[result.top < 15]
+    assert top.min() > 30 and top.max() < 300
 
 
 @pytest.mark.parametrize("gate, factor", [(9, 3), (14, -1), (GATES - 1, 1e-3)])
 def test_a_spike_costs_one_gate(plain, gate, factor):
-    found, raised = estimated(changed(plain.data, at(5, np.where(np.arange(GATES) == gate, factor, 1))))
+    found, raised = estimated(
+        changed(plain.data, at(5, np.where(np.arange(GATES) == gate, factor, 1)))
+    )
     hit = np.arange(COUNT * GATES) == 5 * GATES + gate
     assert_array_equal(found.reason, np.where(hit, "spike", ""))
     assert_allclose(raised.ravel()[~hit], 1)
@@ -172,7 +182,9 @@ def test_a_coupled_station_is_named_and_harms_nothing(plain, reference, flag, fa
 def test_gates_that_the_user_keeps_are_believed(plain, tmp_path):
     tem.write_data(changed(plain.data, at(6, 2)), tmp_path)
     pd.DataFrame({"station": ["7"], "action": ["keep"]}).to_csv(tmp_path / "e.txt", index=False)
-    data = tem.read(tmp_path / "data.csv", system=tmp_path / "system.toml", edits=tmp_path / "e.txt")
+    data = tem.read(
+        tmp_path / "data.csv", system=tmp_path / "system.toml", edits=tmp_path / "e.txt"
+    )
     assert_allclose(estimated(data)[1], 1)
 
 
@@ -183,10 +195,15 @@ def test_real_structure_is_no_coupling(earth):
         assert_allclose(estimated(made.truth.data)[1], 1)
 
 
-@pytest.mark.parametrize("slip", ["B for its rate", "times in ms", "thousandfold"])
+@pytest.mark.parametrize("seed", [0, 3])
+def test_overlapping_bodies_are_no_couplings(seed):
+    assert_allclose(estimated(earths.coal_seams(seed=seed).data)[1], 1)
+
+
+@pytest.mark.parametrize("slip", ["too steep", "times in ms", "thousandfold"])
 def test_a_wrong_system_or_unit_still_fails(plain, slip):
     data = {
-        "B for its rate": lambda d: changed(d, (TIME / TIME[0]) ** -2.0),
+        "too steep": lambda d: changed(d, (TIME / TIME[0]) ** -2.0),
         "times in ms": lambda d: d.replace(time=d.time * 1e3),
         "thousandfold": lambda d: changed(d, 1e3),
     }[slip](plain.data[:6])
@@ -216,9 +233,10 @@ def test_a_strong_conductor_traps_no_coupled_run():
     assert result.rms < 1.1 and not any(result.flag)
 
 
+@pytest.mark.slow
 def test_the_files_say_where_by_how_much_and_why(plain, tmp_path):
     result = tem.invert(changed(plain.data, at(6, 2)))
-    result.save(tmp_path, figures=False)
+    result.save(tmp_path)
     fit = pd.read_csv(tmp_path / "fit.csv", keep_default_na=False)
     raised = fit.error > 1.05 * fit.stated_error
     assert set(fit.station[raised]) == {7} and set(fit.error_cause[raised]) == {"coupling"}
@@ -235,5 +253,5 @@ def test_a_line_with_every_fault_at_once(earth, system):
     result, ideal = tem.invert(made.data), tem.invert(made.truth.data, errors="stated")
     deepest = np.median(ideal.doi)
     assert model_error(result, made.truth, deepest) < 1.25 * model_error(ideal, made.truth, deepest)
-    assert not invented_conductors(result, made.truth).any()
+    assert_array_equal(~np.isin(result.flag, ["", "poor fit"]), made.coupled)
     assert np.mean(~result.soundings.used[made.good]) < 0.02

@@ -311,3 +311,27 @@ def test_stock_directives_read_the_true_terms_from_our_optimizer(soundings):
     run(misfit, terms, our_optimizer(maxIter=3), [Look()])
     assert len(seen) == 3
     np.testing.assert_allclose(*np.split(np.array(seen), 2, axis=1))
+
+
+def test_a_hand_built_inversion_estimates_its_errors(soundings):
+    value = soundings.value.reshape(COUNT, -1).copy()
+    value[:, :2] *= [2.2, 0.6]  # ringing
+    value[2, 9] *= 3
+    spoiled = soundings.replace(value=value.ravel())
+
+    def inverted(some, *rules):
+        rules = [*rules, tem.CoolToTarget()]
+        return run(smooth_misfit(some), roughness(), our_optimizer(), rules)
+
+    rule = tem.UpdateDataErrors()
+    clean, mended, plain = inverted(soundings), inverted(spoiled, rule), inverted(spoiled)
+    assert np.std(mended - clean) < 0.5 * np.std(plain - clean)
+    assert rule.soundings.reason.reshape(COUNT, -1)[2, 9] == "spike"
+    with pytest.raises(tem.UnsupportedError, match="built on Soundings"):
+        run(
+            stock_misfit(soundings, tem.Simulation1DLayered),
+            regularization.Smallness(discretize.TensorMesh([LAYERS])),
+            stock_optimizer(),
+            [tem.UpdateDataErrors()],
+            START[:LAYERS],
+        )

@@ -8,6 +8,7 @@ from discretize import TensorMesh
 from imaging_cases import GATES, dipping, draws, peak_tau, pulses, system
 from scipy import optimize, sparse, special
 from scipy.constants import mu_0
+from spoiled_lines import spoiled
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.transforms import gates, pseudo_seismic, traces
@@ -345,3 +346,14 @@ def test_data_that_give_no_trace(line):
         transform(line[0][0], lateral_weight=1)
     with pytest.raises(tem.InputError, match="above zero"):
         tem.WavefieldSimulation([0, 1e-3])
+
+
+def test_traces_do_not_chase_a_noisy_tail():
+    made = spoiled("fault", faults=(), drowned=0.35, count=8).data[4:]
+    steps = {}
+    for errors in ("auto", "stated"):
+        image = tem.PseudoSeismicImage(made, errors=errors)
+        steps[errors] = np.nanmean(np.abs(np.diff(image.amplitude, axis=0)))
+    assert steps["auto"] < 0.5 * steps["stated"]
+    with pytest.raises(tem.InputError, match="errors applies to pseudo-seismic"):
+        tem.image(made, errors="auto")
