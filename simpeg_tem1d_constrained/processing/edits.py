@@ -1,6 +1,7 @@
 """A user's own decisions about gates, which overrule the automatic ones."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -146,9 +147,13 @@ class _Names:
         self.distinct = list(dict.fromkeys(names))
         self._exact = {name: code for code, name in enumerate(self.distinct)}
         self._codes = np.fromiter(map(self._exact.__getitem__, names), np.int64, names.size)
-        self._folded: dict[str, list[int]] = {}
+
+    @cached_property
+    def _folded(self) -> dict[str, list[int]]:
+        codes: dict[str, list[int]] = {}
         for code, name in enumerate(folded(self.distinct)):
-            self._folded.setdefault(name, []).append(code)
+            codes.setdefault(name, []).append(code)
+        return codes
 
     def match(self, name: str, among: Indices | slice = slice(None)) -> Mask:
         codes = self._codes[among]

@@ -39,17 +39,18 @@ class Decisions(NamedTuple):
 
 
 def remarks(read: Soundings, edited: Soundings, held: Soundings, causes: Texts | None) -> Texts:
-    """Per gate in use, why its error or its use is not as it was `read`."""
-    texts = np.full(read.time.size, "", dtype=object)
+    """Per gate in use, why its use and why its error are not as they were `read`."""
+    use, error = np.full((2, read.time.size), "", dtype=object)
     taken_back = held.used & ~read.used
-    texts[taken_back] = "taken back from " + read.reason[taken_back]
-    texts[edited.trusted] = KEPT
-    texts[edited.standard_deviation > read.standard_deviation] = RAISED
+    use[taken_back] = "taken back from " + read.reason[taken_back]
+    use[edited.trusted] = KEPT
+    error[edited.standard_deviation > read.standard_deviation] = RAISED
     if causes is not None:
         raised = (held.standard_deviation > edited.standard_deviation) & (causes != "")
-        texts[raised] = raised_errors(causes[raised])
-    texts[~held.used] = ""
-    return texts
+        error[raised] = raised_errors(causes[raised])
+    both = (use != "") & (error != "")
+    use[both] += "; "  # the page parts them there
+    return np.where(held.used, use + error, "")
 
 
 def differing_stations(before: Soundings, after: Soundings) -> Mask:

@@ -2,13 +2,15 @@
 
 import dataclasses
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.linalg import norm
 from threadpoolctl import ThreadpoolController
 
-from .._utils.types import Floats, Indices
+from .._utils.types import Floats, Indices, Mask
 from ..appraisal.depth_of_investigation import depth_of_investigation
 from ..inversion import diagnostics, update
 from ..inversion.assembly import Weights
@@ -31,6 +33,7 @@ from ..regularization.neighbours import Neighbours, among, components
 from ..result.result import Result
 from ..simulation.forward import predict
 from ..survey.soundings import Soundings
+from .decisions import differing_stations
 
 
 class Refitter:
@@ -56,31 +59,55 @@ class Refitter:
         self._group, self._beta = group, np.full(lone.size, np.nan)
         self._stages, self._libraries = Stages(lambda text: None), ThreadpoolController()
 
-    def __call__(self, result: Result, changed: Indices) -> Result:
-        """`result` with new models at and around the `changed` stations of its soundings."""
+    def __call__(self, result: Result, changed: Indices) -> Iterator[Result]:
+        """`result` with new models at and around the `changed` stations of its soundings.
+
+        Then once more with their error bars, which can take longer than the models.
+        """
+        whole = self._whole
+        if not differing_stations(whole.soundings, result.soundings).any():
+            yield dataclasses.replace(whole, soundings=result.soundings)
+            return
         patch = update.patch_around(changed, self._neighbours)
         order, neighbours = self._arranged(patch.stations)
         stations, rings = patch.stations[order], patch.rings_to_rim[order]
         soundings = result.soundings[stations]
         if not soundings.used.any():
-            return _patched(result, stations, flag=diagnostics.StationFlag.NO_DATA.label, doi=0.0)
+            yield _patched(result, stations, flag=diagnostics.StationFlag.NO_DATA.label, doi=0.0)
+            return
         with self._libraries.limit(limits=1, user_api="blas"):
             batch = self._batch(result.soundings, stations, neighbours)
-            batch, outcome = self._fit(batch, _earth(result, stations), stations, rings == 0)
-            errors = error_bars(batch, outcome, self._weights)[0]
+            start = self._start(result, stations, rings == 0)
+            batch, outcome = self._fit(batch, start, stations, rings == 0)
             doi = depth_of_investigation(soundings, outcome.earth)
             predicted = result.predicted.copy()
             predicted[gates_of(result.soundings, stations)] = predict(soundings, outcome.earth)
         flag = diagnostics.judge(batch, outcome, doi, as_stated(soundings)).labels
-        # Only a whole inversion judges stations against their neighbours.
-        earlier, same = self._whole.flag[stations], ~np.isin(stations, changed)
-        stands = same & (earlier != "") & (earlier != diagnostics.StationFlag.POOR_FIT.label)
-        flag = np.where(stands & (result.flag[stations] == earlier), earlier, flag)
+        flag = np.where(self._flag_stands(result.soundings)[stations], whole.flag[stations], flag)
         models = {parameter.name: table for parameter, table in outcome.earth.items()}
         result = _patched(result, stations, doi=doi, flag=flag, **models)
+        yield (result := dataclasses.replace(result, predicted=predicted))
+        with self._libraries.limit(limits=1, user_api="blas"):
+            errors = error_bars(batch, outcome, self._weights)[0]
         inner = rings > 1  # error bars near the rim lack the support of the stations beyond it
-        result = _patched(result, stations[inner], **{k: v[inner] for k, v in errors.items()})
-        return dataclasses.replace(result, predicted=predicted)
+        yield _patched(result, stations[inner], **{k: v[inner] for k, v in errors.items()})
+
+    def _flag_stands(self, soundings: Soundings) -> Mask:
+        """The stations that keep a flag which only a whole inversion can give."""
+        whole = self._whole
+        coupled = (whole.error_cause == "coupling") & soundings.used & ~soundings.trusted
+        same = ~differing_stations(whole.soundings, soundings)
+        same[soundings.sounding[coupled]] = True
+        return same & ~np.isin(whole.flag, ["", diagnostics.StationFlag.POOR_FIT.label])
+
+    def _start(self, last: Result, stations: Indices, rim: Mask) -> Earth:
+        """The last models, or the whole inversion's if they fit better, as after an undo."""
+        data, gates = last.soundings, gates_of(last.soundings, stations)
+        gates = gates[data.used[gates]]
+        value, error = data.value[gates], data.standard_deviation[gates]
+        best = min(last, self._whole, key=lambda r: norm((value - r.predicted[gates]) / error))
+        held, free = _earth(last, stations), _earth(best, stations)
+        return Earth({p: np.where(rim[:, None], held[p], table) for p, table in free.items()})
 
     def _arranged(self, stations: Indices) -> tuple[Indices, Neighbours]:
         settings = self._settings
@@ -108,7 +135,7 @@ class Refitter:
         return np.sqrt(np.divide(squares, counts, out=np.ones(len(data)), where=squares > 0))
 
     def _fit(
-        self, batch: Batch, earth: Earth, stations: Indices, rim: np.ndarray
+        self, batch: Batch, earth: Earth, stations: Indices, rim: Mask
     ) -> tuple[Batch, Outcome]:
         if not batch.coupled:
             fit = fit_layered if self._settings.layered else fit_smooth

@@ -68,6 +68,7 @@ def _settings(body: Mapping[str, object]) -> dict[str, object]:
     checkers = {
         "method": lambda value: checks.choice("the method", value, METHODS),
         "model": lambda value: checks.choice("the model", value, FLAGS["model"].choices),
+        "errors": lambda value: checks.choice("the errors", value, FLAGS["errors"].choices),
         "lateral_weight": lambda value: checks.number("the lateral weight", value, 0),
     }
     if unknown := set(body) - set(checkers):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.types import Indices, Texts
+from .._utils.types import Floats, Indices, Texts
 from ..api.invert import invert
 from ..errors import AccuracyWarning, ConvergenceWarning, DataWarning, InputError
 from ..inversion.settings import Settings, default_method
@@ -44,6 +44,7 @@ class State(NamedTuple):
 
     revision: int
     held: Soundings  # after the edits, and with the last whole inversion's errors
+    stated: Floats  # the errors after the edits alone
     remarks: Texts
     idle: list[str]  # on edits that match nothing
     result: Result | None  # of `held`; its models may not have caught up yet
@@ -81,7 +82,7 @@ class Review:
         self._fitted_with: Options | None = None  # the options of the models shown
         self._whole: tuple[Step, Options, Result] | None = None  # the last whole inversion
         self._saved: tuple[Step, Options] | None = None
-        self.state = State(0, read, read.reason, [], None)
+        self.state = State(0, read, read.standard_deviation, read.reason, [], None)
         with self._changing():
             if stored is None:
                 self._show(self._edited(journal.edits))
@@ -221,9 +222,10 @@ class Review:
             before, stations = self.state.result, self._nearest_stale()
             self._stale[stations] = False
         assert before is not None and self._refit is not None
-        after = self._refit(before, stations)
-        with self.lock:
-            self._publish(dataclasses.replace(after, soundings=self.state.held))
+        for after in self._refit(before, stations):
+            with self.lock:
+                self._publish(dataclasses.replace(after, soundings=self.state.held))
+                self._tell("Updating error bars")
 
     def _nearest_stale(self) -> Indices:
         stale, x, y, focus = np.flatnonzero(self._stale), self.read.x, self.read.y, self._focus
@@ -273,7 +275,8 @@ class Review:
             self._fitted_with = None  # an edit may mend what made the first inversion fail
         else:
             result = dataclasses.replace(result, soundings=held)
-        self.state = State(self.state.revision + 1, held, texts, idle, result)
+        revision = self.state.revision + 1
+        self.state = State(revision, held, edited.standard_deviation, texts, idle, result)
 
     def _publish(self, result: Result) -> None:
         self.state = self.state._replace(revision=self.state.revision + 1, result=result)

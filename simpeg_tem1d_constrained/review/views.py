@@ -6,6 +6,7 @@ from .._utils.types import Floats
 from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth
 from ..inversion.options import COUPLED, FLAGS, METHODS
 from ..output import station_payload as payload
+from ..output.result_tables import error_notes
 from ..plotting import style
 from ..plotting.along_line import column_edges
 from ..processing.edits import DROPPED
@@ -17,6 +18,7 @@ from .session import Review, State
 
 MAX_SHOWN = 400  # stations at a time; a longer line is shown in parts
 
+_SETTINGS = ("method", "model", "errors", "lateral_weight")
 _STEPS_LISTED = 100
 _LONE_WIDTH = 10.0  # m, of the column of a station that is a line of its own
 
@@ -54,6 +56,7 @@ def survey(review: Review, layout: Layout) -> dict[str, object]:
         "methods": METHODS,
         "coupled": COUPLED,
         "models": FLAGS["model"].choices,
+        "errors": FLAGS["errors"].choices,
         "limits": review.project.color_limits,
         "byEdit": [DROPPED, KEPT, RAISED],
         "assumptions": read.assumptions,
@@ -78,11 +81,12 @@ def status(review: Review) -> dict[str, object]:
             "stepCount": len(journal.done),
             "canRedo": bool(journal.undone),
             "command": review.project.command(options),
-            "chosen": {name: options.get(name) for name in ("method", "model", "lateral_weight")},
+            "chosen": {name: options.get(name) for name in _SETTINGS},
             "used": {} if result is None else result.settings,
             "summary": f"{used.sum():,} of {used.size:,} gates"
             + ("" if result is None else f", RMS {result.rms:.2f}"),
             "warnings": [*state.idle, *(() if result is None else result.warnings)],
+            "errorNotes": [] if result is None else error_notes(result.noise),
         }
 
 
@@ -93,13 +97,15 @@ def line(state: State, layout: Layout, number: int) -> dict[str, object]:
     has_ground = shown.located and bool(np.nan_to_num(state.held.elevation[shown.stations]).any())
     rms: Floats = np.full(count, np.nan) if result is None else result.station_rms
     worst = np.arange(count) if result is None else payload.worst_first(result)
+    gates = payload.gates_of(state.held, shown.stations)
     arrays = {
         "distance": shown.distance,
         "edges": column_edges(shown.distance, _LONE_WIDTH if shown.located else 1.0),
         "ground": ground * has_ground,
         "surveyRms": rms.astype("<f4"),
         "worst": worst.astype("<u4"),
-        "gateNumber": payload.gates_of(state.held, shown.stations).astype("<u4"),
+        "gateNumber": gates.astype("<u4"),
+        "stated": state.stated[gates].astype("<f8"),
     }
     scales: dict[str, object] = {"misfitScale": payload.misfit_scale(rms)}
     if result is not None:

@@ -7,6 +7,7 @@ from reviews import BROWSER, GATES, NAMES, SPIKE, opened, running, tab_at
 from simpeg_tem1d_constrained.io.tables.edits_table import read_edits
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
 def test_a_line_is_cleaned_by_clicks(data, tmp_path):
     review = opened(data, tmp_path)
@@ -36,6 +37,12 @@ def test_a_line_is_cleaned_by_clicks(data, tmp_path):
         assert "007" in tab.text("#name") and tab.page.locator("#fit .neighbour").count() == 4
         tab.press("Control+z")
         assert read_edits(tmp_path / "edits.csv") == [] and "spike (1)" in tab.text("#legend")
+
+        np.testing.assert_allclose(section(), first.resistivity.ravel(), rtol=1e-6)
+        tab.page.mouse.move(*gate(SPIKE))
+        tab.page.wait_for_selector("#readout:has-text('spike')")
+        tab.page.click("#legend >> text=spike")
+        assert tab.page.evaluate("[...page.gates]") == [SPIKE]
 
         tab.drag(gate(GATES) - 8, gate(2 * GATES) + [8, 6])
         tab.press("d")
@@ -68,10 +75,12 @@ def test_a_line_is_cleaned_by_clicks(data, tmp_path):
         tab.page.mouse.wheel(0, -300)
         tab.page.fill("#low", "5")
         tab.page.select_option("#method", "occam")
+        tab.page.select_option("#errors", "stated")
         tab.wait()
         assert tab.page.evaluate("page.plots.named('distance').start") > 0
         assert tab.page.evaluate("page.plots.named('colours').low") == 5
         assert review.state.result.method == "occam" and "--method occam" in tab.text("#command")
+        assert "spike" not in tab.text("#legend") and "--errors stated" in tab.text("#command")
 
         tab.page.reload()
         tab.wait()

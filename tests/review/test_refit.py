@@ -46,7 +46,7 @@ def test_an_update_comes_close_to_the_whole_inversion(options):
     edited = soundings.cull(gates, "edit")
     layers = {} if options["method"] == "wlci" else {"thicknesses": before.thickness[0]}
     whole = tem.invert(edited, quiet=True, **options, **layers)
-    quick = Refitter(before, options)(dataclasses.replace(before, soundings=edited), BAD)
+    *_, quick = Refitter(before, options)(dataclasses.replace(before, soundings=edited), BAD)
     assert apart(quick, whole) < 0.2 * apart(before, whole)
     expected = tem.forward(edited, quick.resistivity, quick.thickness).value
     np.testing.assert_allclose(quick.predicted, expected, rtol=1e-3)
@@ -63,7 +63,8 @@ def test_a_patch_leaves_no_seam_and_nothing_beyond_it_moves(method, model, monke
     # Other errors give the second line another beta.
     soundings = soundings.replace(error=soundings.error * np.where(soundings.sounding < 12, 1, 3))
     whole = tem.invert(soundings, quiet=True, **options)
-    quick = Refitter(whole, options)(whole, BAD)
+    nudged = whole.soundings.replace(error=whole.soundings.standard_deviation * 1.000001)
+    *_, quick = Refitter(whole, options)(dataclasses.replace(whole, soundings=nudged), BAD)
     moved = np.any(quick.resistivity != whole.resistivity, axis=1)
     assert moved[BAD].all() and not moved[9:12].any()
     assert apart(quick, whole) < 0.05

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from command import run
 from reviews import GATES, QUICK, SPIKE, opened, settled
-from small_surveys import assert_same
+from small_surveys import assert_same, basin
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.cli.options import ReadOptions
@@ -36,8 +36,9 @@ def assert_repeats(review, out):
         assert (out / name).read_bytes() == (out.with_name(out.name + "-again") / name).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the command is split as a POSIX shell does")
-@pytest.mark.filterwarnings("ignore:no installed font")
+@pytest.mark.filterwarnings("ignore:no installed font", "ignore:No gate is left")
 def test_the_command_gives_the_saved_result_and_a_result_can_be_reviewed(data, tmp_path):
     before, out = data.read_bytes(), tmp_path / "a review"
     review = opened(data, out, time_range=(1e-5, 1.5e-3), error_floor=0.04)
@@ -61,6 +62,33 @@ def test_the_command_gives_the_saved_result_and_a_result_can_be_reviewed(data, t
     np.testing.assert_array_equal(again.standard_deviation, saved.stated_error)
     np.testing.assert_array_equal(again.used, second.state.held.used)
     assert {path: path.read_bytes() for path in out.iterdir()} == files
+
+
+def test_a_coupling_is_explained_overruled_and_restored(tmp_path):
+    line = basin(9, gates=24)
+    bump = 1 + 2 * np.exp(-(np.log(line.time / 2e-4) ** 2)) * (line.sounding == 4)
+    tem.write_data(line.replace(value=line.value * bump), tmp_path, reviewed=True)
+    review = opened(tmp_path / "data.csv", tmp_path / "out")
+    first, gates = review.state, np.flatnonzero(review.state.remarks == "error raised: coupling")
+    assert set(line.sounding[gates]) == {4} and "coupling" in first.result.flag[4]
+    assert "for coupling" in views.status(review)["errorNotes"][0]
+
+    carry_out(review, "edit", {"action": "drop", "gates": gates[:1].tolist()})
+    dropped = settled(review)
+    assert dropped.flag[4] == first.result.flag[4]
+    carry_out(review, "edit", {"action": "keep", "gates": gates.tolist()})
+    kept = settled(review)
+    np.testing.assert_array_equal(kept.soundings.standard_deviation[gates], first.stated[gates])
+    assert (
+        "coupling" not in kept.flag[4]
+        and np.ptp(kept.resistivity[4] / dropped.resistivity[4]) > 0.3
+    )
+
+    review.undo()
+    np.testing.assert_allclose(settled(review).resistivity, dropped.resistivity, rtol=0.05)
+    review.undo()
+    np.testing.assert_array_equal(settled(review).resistivity, first.result.resistivity)
+    assert review.state.result.flag[4] == first.result.flag[4]
 
 
 def test_a_stored_result_is_shown_without_inverting(demo, tmp_path):

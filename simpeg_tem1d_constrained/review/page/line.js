@@ -40,21 +40,27 @@ class Line {
     return this.hasGround ? this.ground[station] - depth : depth;
   }
 
-  // The mark of a gate and the words for it, or nothing.
+  // What was done to a gate: a mark and the words for each thing, the user's own first.
+  marksOf(gate) {
+    const why = this.data.whyOut(gate), own = (text) => this.byEdit.includes(text);
+    if (why) return [[own(why) ? MARKS.dropped : MARKS.leftOut, why]];
+    const remarks = this.data.remarkOn(gate).split("; ").filter(Boolean).sort((a, b) => own(b) - own(a));
+    return remarks.map((text) => [own(text) ? MARKS.edited : MARKS.remarked, text]);
+  }
+
   markOf(gate) {
-    const why = this.data.whyOut(gate), remark = this.data.remarkOn(gate);
-    if (why) return [this.byEdit.includes(why) ? MARKS.dropped : MARKS.leftOut, why];
-    return remark ? [this.byEdit.includes(remark) ? MARKS.edited : MARKS.remarked, remark] : [];
+    return this.marksOf(gate)[0]?.[0];
   }
 
   describeGate(gate) {
     const { data } = this, used = !data.whyOut(gate);
+    const error = data.percent(gate), stated = data.percent(gate, Math.fround(this.stated[gate]));
     return [
-      data.names[this.owner[gate]], data.curves[data.curve[gate]], `${short(data.time[gate])} s`,
-      used && `± ${short((100 * data.error[gate]) / this.size(gate))} %`,
+      `${data.names[this.owner[gate]]} · ${data.curves[data.curve[gate]]} · ${short(data.time[gate])} s`,
+      used && `± ${error} %${stated === error ? "" : ` (stated ${stated} %)`}`,
       used && data.layers && `residual ${data.residual(gate).toFixed(1)}`,
-      this.markOf(gate)[1],
-    ].filter(Boolean).join(" · ");
+      ...this.marksOf(gate).map(([, text]) => text),
+    ].filter(Boolean).join("\n");
   }
 
   describeGround(x, y) {
@@ -108,7 +114,7 @@ class LinePlots {
     const { line } = this, { data } = line, used = [], marked = [], fits = new Map();
     const size = line.stations.length > 120 ? 2.5 : 4.5;
     for (const gate of line.drawn) {
-      const x = line.x(line.owner[gate]), y = line.size(gate), [mark] = line.markOf(gate);
+      const x = line.x(line.owner[gate]), y = line.size(gate), mark = line.markOf(gate);
       if (mark) marked.push([x, y, mark.colour, mark.marker, size + 2.5]);
       if (data.whyOut(gate)) continue;
       const colour = data.colourOf(data.curve[gate]), error = data.error[gate];

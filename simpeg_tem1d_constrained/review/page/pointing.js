@@ -36,6 +36,12 @@ function connectCharts(page) {
   const { plots, map } = page, say = (text) => (byId("readout").textContent = text ?? "");
   const describe = (gate) => say(gate === undefined ? "" : page.line.describeGate(gate));
   const clickGate = (gate) => page.select({ gates: gate === undefined ? [] : [gate] }, true);
+  // The readout follows the pointer, on the side that has room.
+  addEventListener("pointermove", ({ clientX: x, clientY: y }) => {
+    const side = x < innerWidth / 2 ? `left: ${x + 16}px` : `right: ${innerWidth - x + 16}px`;
+    byId("readout").style.cssText = `${side}; bottom: ${innerHeight - y + 12}px`;
+  }, true);
+  byId("fit").onpointerleave = byId("map").onpointerleave = () => say("");
 
   for (const name of plots.names) {
     const on = (event, act) => plots.named(name).on_event(event, { execute: (seen) => page.line && act(seen, page.line) });

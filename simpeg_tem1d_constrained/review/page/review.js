@@ -1,6 +1,6 @@
 "use strict";
 const NEIGHBOURS = [-2, -1, 1, 2]; // places along the line, whose curves are drawn too
-const SETTINGS = { method: "method", model: "model-kind", lateral_weight: "weight" };
+const SETTINGS = { method: "method", model: "model-kind", errors: "errors", lateral_weight: "weight" };
 const GONE = "tem1d review has stopped. Your edits are in edits.csv; start it again to go on.";
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -66,6 +66,7 @@ class Page {
     const differs = (name) => JSON.stringify(status[name]) !== JSON.stringify(before[name]);
     if (differs("steps")) list(byId("edits"), [...status.steps].reverse());
     if (differs("warnings")) list(byId("warnings"), status.warnings);
+    if (differs("errorNotes")) list(byId("error-notes"), status.errorNotes);
     if (differs("command")) byId("command").textContent = status.command;
     if (differs("chosen") || differs("used")) this.showSettings();
     this.load();
@@ -84,6 +85,7 @@ class Page {
       select.options[0].textContent = chosen[name] || !used[name] ? "auto" : `auto (${used[name]})`;
       select.value = chosen[name] ?? "";
     }
+    byId("errors").value = chosen.errors ?? this.survey.errors[0];
     const weight = byId("weight"), found = used.lateral_weight;
     weight.value = Array.isArray(chosen.lateral_weight) ? "" : chosen.lateral_weight ?? "";
     weight.placeholder = Array.isArray(found) ? "by layer" : short(found) || "auto";
@@ -146,15 +148,18 @@ class Page {
   drawLegend() {
     const found = new Map();
     for (const gate of this.line.drawn) {
-      const [mark, text] = this.line.markOf(gate);
-      if (mark) found.set(text, { mark, count: (found.get(text)?.count ?? 0) + 1 });
+      for (const [mark, text] of this.line.marksOf(gate)) {
+        if (!found.has(text)) found.set(text, { mark, gates: [] });
+        found.get(text).gates.push(gate);
+      }
     }
     const entries = [...found].sort(([one], [other]) => one.localeCompare(other));
-    list(byId("legend"), entries.map(([text, { count }]) => ` ${text} (${count})`), "span");
-    entries.forEach(([, { mark }], index) => {
+    list(byId("legend"), entries.map(([text, { gates }]) => ` ${text} (${gates.length})`), "button");
+    entries.forEach(([, { mark, gates }], index) => {
       const symbol = Object.assign(document.createElement("b"), { textContent: mark.symbol });
       symbol.style.color = mark.colour;
-      byId("legend").children[index].prepend(symbol);
+      const onclick = () => this.select({ gates });
+      Object.assign(byId("legend").children[index], { title: "Select these gates", onclick }).prepend(symbol);
     });
   }
 
@@ -171,7 +176,7 @@ class Page {
     const { plot, places } = line.data.show(place, { neighbours, shown });
     this.places = places;
     for (const { gate, x, y } of places) {
-      const [mark] = line.markOf(gate), look = { fill: "none", stroke: mark?.colour };
+      const mark = line.markOf(gate), look = { fill: "none", stroke: mark?.colour };
       if (mark === MARKS.dropped) plot.add("path", { d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8`, ...look });
       if (mark?.marker === "square") plot.add("rect", { x: x - 4.5, y: y - 4.5, width: 9, height: 9, ...look });
       if (this.gates.has(gate)) plot.add("circle", { cx: x, cy: y, r: 7, ...look, stroke: "black" });
@@ -251,6 +256,7 @@ function connectControls(page) {
   offer("line", survey.lines.map(({ name }) => name));
   offer("method", ["", ...survey.methods]);
   offer("model-kind", ["", ...survey.models]);
+  offer("errors", survey.errors);
   list(byId("assumptions"), survey.assumptions);
   byId("line").hidden = survey.lines.length < 2;
   byId("map").hidden = !page.map.exists;
@@ -273,6 +279,7 @@ function connectControls(page) {
   addEventListener("change", ({ target }) => target.blur());
   addEventListener("pointerdown", (event) => {
     page.adding = event.shiftKey;
+    if (page.line && byId("problem").textContent !== GONE) byId("problem").textContent = "";
     if (!event.target.closest("input, select")) document.activeElement.blur();
   }, true);
   addEventListener("keydown", (event) => {
