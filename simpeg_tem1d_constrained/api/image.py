@@ -43,7 +43,14 @@ class _ImageBase:
     """Tables, figures and files, the same for every kind of image."""
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the table of ``image.csv``."""
+        """Return the table of ``image.csv``.
+
+        An image of resistivity has a row for every gate read: ``station``, ``time`` (s, on the
+        input's clock), ``depth`` (m), ``resistivity`` (Ω·m), ``channel``, ``component`` and
+        ``reason``. Traces have a row per sample: ``station``, ``tau`` (√s), ``depth`` and
+        ``amplitude``; a station without a trace has one row of NaN. Both end with ``line``,
+        ``x``, ``y`` and ``elevation``.
+        """
         from ..output.image_folder import image_table
 
         return image_table(cast("Image", self))
@@ -60,6 +67,10 @@ class _ImageBase:
         _inputs: Inputs = (),
     ) -> None:
         """Write ``image.csv``, ``image.json`` and the figures in `folder`, all or none.
+
+        Traces also get ``image_fit.csv``, in the columns of ``fit.csv``. The figures are
+        ``image_decays.png``, ``image_section*.png`` for up to 50 lines and, where they apply,
+        ``image_slices.png`` and ``image_fence.png``. They show the z component, if there is one.
 
         Parameters
         ----------
@@ -258,12 +269,15 @@ def image(
     kind : {"all-time", "late-time", "pseudo-seismic"}, default "all-time"
         The transform. The other arguments are for "pseudo-seismic" alone.
     windows : {1, 7}, default 1
-        One regularization parameter for all gates, or one for each of Xue's time windows.
+        One regularization parameter for all gates, or one for each of Xue's time windows, which
+        meet at 80, 325 and 800 µs and 2.4, 8.7 and 27 ms. They share one solution, with no seam.
     background : "top", "none" or float, default "top"
         The half-space whose response is removed: that of the top layer, none, or one of the
         given resistivity in Ω·m.
     gain : bool, default True
-        Balance the trace. Without gain, `amplitude` is the wavefield itself.
+        Balance the trace: `amplitude` is tau times the wavefield, dimmed by ``(1 - R²)³`` below a
+        reflection R; with no background, it is the wavefield over the decay's own scale. Without
+        gain it is the wavefield itself, whose peaks come a few percent early.
     suppress_multiples : bool, default False
         Subtract the echoes of each trace's strongest event.
     depth_model : Result or float, optional
@@ -282,6 +296,24 @@ def image(
     -------
     AllTimeImage, LateTimeImage or PseudoSeismicImage
         With the `soundings`, and methods to tabulate, draw and save it.
+
+    Notes
+    -----
+    No kind uses culled, missing or on-time gates. Each gate that is left out has a `reason`.
+
+    - "late-time" takes the positive z values, and a B field as the voltage ``1.5 B / t``.
+    - "all-time" also takes x and y, and the negative early values outside a loop. It leaves out
+      negative late values, and those larger than any half-space gives.
+    - "pseudo-seismic" fits all z values, but for late ones more than three errors below zero.
+      Isolated wild gates are weighted down, and gates without an error get 3 %, with a warning.
+
+    A trace is the Tikhonov solution whose misfit has the norm ``sqrt(n) + zeta |u|``. Its
+    regularization parameter never falls below the most likely value, so that unlucky noise or
+    understated errors cannot make it ring. It runs from the root of the first gate's time to 2.5
+    times that of the last. Weak events sharpen and multiply as the errors shrink.
+
+    Work is shared among soundings of one geometry. If each has its own loop shape or waveform,
+    an image takes several times longer.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     options = {name: value for name, value in given.items() if name not in ("soundings", "kind")}

@@ -45,7 +45,9 @@ def read(
     paths : path or sequence of paths
         Files or folders. The format is recognised from the content: a table (CSV, text or
         xlsx), USF, TEM-FAST text, Zonge AVG, Workbench or TEMcompany XYZ, AarhusInv ``.tem`` or
-        ASEG-GDF2.
+        ASEG-GDF2. A folder's files are read in natural order, and its subfolders only if it has
+        no files of its own. Each visible sheet of a workbook is a table. Repeated station names
+        stay separate soundings, called ``name (2)`` or ``file:name``.
     system : path, dict or System, optional
         A ``system.toml`` or a dictionary of its keys, which overrides only the keys that it
         names; a GEX file, or a ``.stm`` file per channel, for exports and tables; or a list of
@@ -64,7 +66,8 @@ def read(
         Culling rules to switch off: ``"blank"``, ``"ramp"``, ``"saturated"``, ``"ringing"``,
         ``"noise"`` or ``"sign"``.
     min_snr : float, default 1.5
-        A decay ends where it stays below this many times the file's own errors.
+        A decay ends where it stays below this many times the file's own errors. Unless it is
+        given, `invert` may take those gates back.
     edits : path, optional
         An ``edits.csv``, as ``tem1d review`` writes it: gates to drop, to keep or to give larger
         errors. It overrules the culling, but not `time_range`.

@@ -51,7 +51,8 @@ class Reflections:
     rho t alone, so the voltage is ``half_space(rho, t) * (1 + d ln rho / d ln t)``. That leaves
     no trace of the loop, the receiver's place or the spreading in ``f = -(d ln rho / dt) / 4``,
     which is the decay that the operator transforms. An interface then is a pulse at its own tau
-    whose area is about its reflection coefficient.
+    whose area is about its reflection coefficient. Subtracting a half-space instead would leave
+    a wavelet whose shape and delay depend on the loop, so that channels could not share a trace.
 
     `gate` numbers the gates for `half_spaces`, `is_voltage` is false for those that hold B.
     `log_top` is ln rho at time zero; with `free_top` it is only a first guess.

@@ -4,7 +4,8 @@
 
     f(t) = int tau exp(-tau² / 4t) u(tau) dtau / (2 sqrt(pi t³))
 
-This is eq. 1 of Xue et al. (2011), with the minus sign and the root that the print lacks.
+This is eq. 1 of Xue et al. (2011), with the minus sign and the root that the print lacks. The
+wavefield travels at ``1 / sqrt(mu0 sigma)``; the paper's eqs. 21 and 22 give another speed.
 """
 
 import numpy as np

@@ -40,6 +40,28 @@ class WavefieldSimulation(LinearSimulation):
         As above.
     weights : ndarray
         Quadrature weights in sqrt(s), fitted so that ``u = 1`` gives ``1 / sqrt(pi t)``.
+
+    Examples
+    --------
+    Recover a pulse at 0.03 sqrt(s) in SimPEG's own loop::
+
+        import discretize
+        import numpy as np
+        from simpeg import data, data_misfit, inverse_problem, inversion, regularization
+
+        import simpeg_tem1d_constrained as tem
+
+        simulation = tem.WavefieldSimulation(np.geomspace(1e-5, 1e-2, 30))
+        tau = simulation.tau
+        decay = simulation.dpred(np.exp(-((np.log(tau / 0.03) / 0.5) ** 2)))
+        observed = data.Data(simulation.survey, dobs=decay, relative_error=0.01)
+        problem = inverse_problem.BaseInvProblem(
+            data_misfit.L2DataMisfit(observed, simulation),
+            regularization.Smallness(discretize.TensorMesh([np.ones(tau.size)])),
+            tem.SparseGaussNewton(verbose=False),
+        )
+        loop = inversion.BaseInversion(problem, [tem.DiscrepancyPrinciple()])
+        print(tau[loop.run(np.zeros(tau.size)).argmax()])
     """
 
     def __init__(
