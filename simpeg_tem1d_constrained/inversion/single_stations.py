@@ -24,6 +24,7 @@ _UNFITTABLE = 3.0  # and one this far from the target, and from the usual statio
 _FITTED = 1.15
 _CLOSELY = 0.5  # RMS
 _ON_TARGET = 1.05
+_FEW = 20  # stations
 _COARSE_LAYERS = 15
 _FINER = 3  # layers in place of each of those, where they are too thick to fit
 # Top and bottom of other starts as factors on the best half-space, and above what multiple of
@@ -109,7 +110,10 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
         return CoolToTarget(target_rms=part.target_rms)
 
     outcome = fit_alone(alone, thickness, rule, stages, _TITLE)
-    poor = np.flatnonzero(station_rms(batch, outcome) > (_ON_TARGET if least_beta else UNDERSTATED))
+    # Among many stations, chance alone leaves some above the target.
+    chance = np.sqrt(np.log(max(len(batch) / _FEW, 1)) / np.maximum(batch.gates, 1))
+    limit = np.minimum(_ON_TARGET + chance, UNDERSTATED) if least_beta else UNDERSTATED
+    poor = np.flatnonzero(station_rms(batch, outcome) > limit)
     if not poor.size:
         return outcome
     # Thick layers cannot place the top of a strong conductor, and that is no fault of the data.

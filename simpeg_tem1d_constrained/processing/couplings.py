@@ -22,7 +22,7 @@ _UNRELATED = 0.25  # if stations usually differ by this share, neighbours prove 
 _NO_SPIKE = 3.0  # errors; no gate counts for more towards a smooth bump
 _CLEAR = 5.0  # signal over error
 _MOST_SWINGING = 0.65  # share of the gates; a decay with more is no decay at all
-_LEAST_GAIN = 0.12  # in the logarithm
+_LEAST_GAIN = {True: 0.12, False: 0.25}  # in the logarithm; a slope can mimic one at a line's end
 
 
 class Coupling(IntEnum):
@@ -105,7 +105,7 @@ def find_couplings(
             table.delay[at],
             table.scale[at],
             weight,
-            inner[row],
+            bool(inner[row]),
         )
         if cause != Coupling.FENCE and not strong[row]:
             continue
@@ -180,7 +180,7 @@ def _smooth_cause(
         left = _without_spikes(weight * (departure - amounts[:, None] * shapes) ** 2) - value.size
         shape = int(left.argmin())
         gain = [1 + amounts[0], 1 - amounts[1], 1.0][min(shape, 2)]
-        clear = shape >= 2 or gain <= 0 or abs(np.log(gain)) > _LEAST_GAIN
+        clear = shape >= 2 or gain <= 0 or abs(np.log(gain)) > _LEAST_GAIN[inner]
         # Thicker or thinner layers also scale a decay, but not by one factor throughout.
         close = left[shape] < value.size + inner * excess * (1 if shape >= 2 else 0.03)
         if excess > _PROOF / 2 and clear and close and left[shape] / excess < best[0]:

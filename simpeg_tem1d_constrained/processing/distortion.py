@@ -47,7 +47,6 @@ def early_distortion(
             continue
         voltage = np.einsum("dgs,dg->s", own, (table.signal * table.scale)[rows, :count])
         shapes = _shapes(times, voltage / np.maximum(own.sum(axis=(0, 1)), 1))
-        size, proof = _posterior(*_innovations(table, rows, own, variance[rows]), shapes)
         shared, stack = np.zeros(times.size), rows[sound[rows]]
         if stack.size > 1:
             parts = _innovations(table, stack, own[sound[rows]], variance[stack] / stack.size)
@@ -57,10 +56,13 @@ def early_distortion(
             common, evidence = _posterior(innovation * share, slopes * share[:, None], shapes)
             shared = common[0] * (evidence[0] > _PROOF_STACK)
         needed = _PROOF if shared.any() or rows.size == 1 else _PROOF_ALONE
-        # The stack knows the extent better, so a decay adds only what is clearly its own.
-        beyond = (proof > needed) & (size.sum(axis=1) > 2 * shared.sum())
         found[0, rows, :count] = own @ shared
-        found[1, rows, :count] = np.einsum("dgs,ds->dg", own, size * beyond[:, None])
+        innovation, slopes = _innovations(table, rows, own, variance[rows])
+        able = np.sum(innovation**2, axis=1) > needed  # no shape can explain more than that
+        size, proof = _posterior(innovation[able], slopes[able], shapes)
+        # The stack knows the extent better, so a decay adds only what is clearly its own.
+        size *= ((proof > needed) & (size.sum(axis=1) > 2 * shared.sum()))[:, None]
+        found[1, rows[able], :count] = np.einsum("dgs,ds->dg", own[able], size)
     # Ringing may pass through zero at a gate, but was no weaker there than it is later.
     common, single = np.maximum.accumulate(found[..., ::-1], axis=2)[..., ::-1]
     return common, single

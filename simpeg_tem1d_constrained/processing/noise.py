@@ -20,6 +20,7 @@ _T_SCALE = 0.736  # the variance that such a fit finds in unit Gaussian noise
 _OVERLAP = 2.3  # successive third differences that hold as much as one independent sample
 _PROOF = 12.0  # twice the log of a likelihood ratio
 _FEWEST = 6  # differences from which a channel is judged
+_ENOUGH = 4_000  # and from which its levels are known to a few percent
 _OWN_LEVEL = 1.6  # a decay this much noisier than its channel gets its own level
 _PRIOR_SAMPLES = 4.0  # the weight of the channel's level in that choice
 
@@ -128,7 +129,11 @@ def _fit_variances(
     squares: Floats, first: Floats, second: Floats, group: Indices, groups: int
 ) -> Floats:
     """Per group, the likeliest factors on two parts of the variance of what gave `squares`."""
-    parts, factors = np.array([first, second]), np.zeros((2, groups))
+    share = _ENOUGH / np.bincount(group, minlength=groups)[group]
+    # Steps of the golden ratio thin evenly, and never fall in with a decay's number of gates.
+    some = np.arange(group.size) * 0.6180339887 % 1 < share
+    squares, group = squares[some], group[some]
+    parts, factors = np.array([first[some], second[some]]), np.zeros((2, groups))
     for factor, part in zip(factors, parts, strict=True):
         # Where a part rules, the ratio is least; the start must not lie far above that.
         ratio = np.divide(squares, part, out=np.zeros(part.size), where=part > 0)

@@ -74,8 +74,14 @@ def with_noise(soundings: Soundings) -> Soundings:
     judged = (
         soundings.replace(reason=np.where(back, "", soundings.reason)) if back.any() else soundings
     )
-    gates, stated = np.flatnonzero(judged.used), judged.standard_deviation
-    found, error = noise_findings(judged).error, judged.error.copy()
+    # With no fit to take it out, the bend of a curve that still rises would pass for noise.
+    decays, rising = decays_of(judged, judged.used), np.zeros(back.size, dtype=bool)
+    size = np.abs(decays.value)
+    peak = size == np.maximum.reduceat(size, decays.starts)[decays.decay]
+    rising[decays.gate] = decays.place < decays.first(peak)
+    falling = judged.cull(rising, RINGING)
+    gates, stated = np.flatnonzero(falling.used), judged.standard_deviation
+    found, error = noise_findings(falling).error, judged.error.copy()
     # Where nothing is stated, scatter alone would understate the error of smooth data.
     raised = (found > stated[gates]) & (stated[gates] > 0) & ~judged.trusted[gates]
     error[gates[raised]] = found[raised]
@@ -128,6 +134,8 @@ def weigh(soundings: Soundings, judged: Soundings, found: Findings) -> Weighing:
     )
     coupling, gain = np.zeros(count, dtype=np.int64), np.ones(count)
     np.maximum.at(coupling, station, found.cause.astype(np.int64))
+    overruled = np.bincount(station, ~open_, count) > 0
+    coupling[overruled & (np.bincount(station, cause[gates] == "coupling", count) == 0)] = 0
     multiple = found.cause == Coupling.GAIN
     gain[station[multiple]] = found.gain[multiple]
     return Weighing(

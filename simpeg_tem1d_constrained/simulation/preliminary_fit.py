@@ -1,9 +1,11 @@
 """The response and the Jacobian of layered earths, in the form that the error model reads."""
 
 import numpy as np
+import pandas as pd
 
 from .._utils.types import Floats, Indices
 from ..kernel.diffusion import layered_diffusion_depth
+from ..kernel.plan import Plan
 from ..kernel.recursion import CONDUCTIVITY
 from ..parameters import Earth
 from ..processing.linear_fit import LinearFit
@@ -16,7 +18,7 @@ _SHARES = np.geomspace(0.03, 1.2, 14)  # of the last gate's diffusion depth
 
 def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
     """Linearise about `earth`, at the gates in use."""
-    plan = plan_soundings(soundings)
+    plan, coarse = plan_soundings(soundings), earth
     if earth.resistivity.shape[1] < _ENOUGH_LAYERS:
         # Thick layers would not show all that an earth can do to the data.
         latest = np.full(len(soundings), 1e-9)
@@ -26,10 +28,32 @@ def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
     sigma, thickness = 1 / earth.resistivity, earth.thickness
     predicted, rows = plan.evaluate(sigma, thickness, CONDUCTIVITY)
 
+    kinds = _gate_kinds(plan)
+    keys, first = np.unique(plan.sounding * kinds.size + kinds, return_index=True)
+    known = pd.Index(keys)
+
     def with_earths_of(stations: Indices) -> Floats:
-        return plan.response(sigma[stations], thickness[stations])
+        # Mostly the other station has the very same gate, whose response is known.
+        twin = known.get_indexer(stations[plan.sounding] * kinds.size + kinds)
+        only = np.bincount(plan.sounding, twin < 0, len(soundings)) > 0
+        other = coarse.at(stations)
+        fresh = plan.response(1 / other.resistivity, other.thickness, only)
+        return np.where(twin < 0, fresh, predicted[first[twin]])
 
     middle = earth.top + np.c_[thickness, thickness[:, -1]] / 2
     return LinearFit(
         -np.log(sigma), np.log(middle), predicted, -rows * sigma[plan.sounding], with_earths_of
     )
+
+
+def _gate_kinds(plan: Plan) -> Indices:
+    """Numbers that are equal for data which any one earth makes equal."""
+    kinds, taken = np.empty(plan.sounding.size, dtype=np.int64), 0
+    for batch, *_ in plan.groups:
+        curves = np.c_[batch.geometry, batch.height, batch.rise, batch.scale]
+        curve = np.unique(curves, axis=0, return_inverse=True)[1].ravel()
+        codes, distinct = pd.factorize(
+            np.repeat(curve, np.diff(batch.first_gate)) * (batch.row.max() + 1) + batch.row
+        )
+        kinds[batch.slot], taken = taken + codes, taken + distinct.size
+    return kinds

@@ -185,7 +185,8 @@ def test_gates_that_the_user_keeps_are_believed(plain, tmp_path):
     data = tem.read(
         tmp_path / "data.csv", system=tmp_path / "system.toml", edits=tmp_path / "e.txt"
     )
-    assert_allclose(estimated(data)[1], 1)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert_allclose(estimated(data)[1], 1)
 
 
 @pytest.mark.parametrize("earth", ["fault", "body"])
