@@ -23,7 +23,7 @@ def test_one_standard_deviation_covers_the_truth_two_times_in_three():
     )
     result = tem.invert(soundings, "marquardt", layers=3)
     for found, truth, factor in (
-        (result.resistivity, resistivity, result.std_factor),
+        (result.resistivity, resistivity, result.conditional_std_factor),
         (result.thickness, thickness, result.thickness_std_factor),
         (result.top[:, 1:], np.cumsum(thickness), result.depth_std_factor),
     ):
@@ -53,7 +53,7 @@ def test_couplings_are_counted_as_a_dense_inverse_would(area, method):
     terms = 3e3 * tem.LateralRoughness(graph, 3) + 500 * tem.DepthRoughness(graph, 2)
     precision = rows.T @ rows + terms.deriv2(model).toarray() / 2
     expected = np.sqrt(np.linalg.inv(precision).diagonal()).reshape(-1, 3)
-    found = np.log(np.c_[result.std_factor, result.thickness_std_factor])
+    found = np.log(np.c_[result.conditional_std_factor, result.thickness_std_factor])
     np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
@@ -62,7 +62,7 @@ def test_large_areas_are_sampled_without_bias(area, monkeypatch):
     monkeypatch.setattr(posterior, "_MOST_WORK", 0)
     sampled = tem.invert(area, "sci", layers=12, lateral_weight=5)
     assert (exact.settings["uncertainty"], sampled.settings["uncertainty"]) == ("exact", "sampled")
-    ratio = np.log(sampled.std_factor) / np.log(exact.std_factor)
+    ratio = np.log(sampled.conditional_std_factor) / np.log(exact.conditional_std_factor)
     assert ratio.mean() == pytest.approx(1, abs=0.05) and ratio.std() < 0.15
 
 

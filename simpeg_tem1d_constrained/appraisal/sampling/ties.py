@@ -13,7 +13,7 @@ import numpy as np
 from ..._utils.types import Floats, Indices
 from ...parameters import Earth
 from ...survey.soundings import Soundings
-from ..gaussian_earth import RANK, GaussianEarth, Linearised, linearise, log_likelihood
+from .gaussian_earth import RANK, GaussianEarth, Linearised, linearise, log_likelihood
 
 _PATCH = 13  # stations
 _LOCAL_LENGTHS = (1 / 27, 1 / 9, 1 / 3, 1)  # of the survey's; the earth varies faster in places

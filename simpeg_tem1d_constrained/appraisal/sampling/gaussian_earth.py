@@ -3,7 +3,7 @@
 A roughness penalty is a poor prior: it charges a bed once for every station under which it runs.
 Here the covariance is a product of exponential kernels, in distance and in the logarithm of
 depth, so such a bed counts once. The marginal likelihood chooses the variance and the lengths.
-Each station is then kriged from a patch of its neighbours, which stops at faults.
+Each station is informed by a patch of its neighbours, which stops at faults.
 """
 
 import heapq
@@ -11,21 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.types import Floats, Indices, Mask
-from ..parameters import Earth
-from ..simulation.from_soundings import plan_soundings
-from ..survey.soundings import Soundings
+from ..._utils.types import Floats, Indices, Mask
+from ...parameters import Earth
+from ...survey.soundings import Soundings
+from ..sensitivity import log_depths, sensitivity
 
 RANK = 12  # combinations of a station's data that are kept; the others hold only noise
-_OUTLIER = 3.0  # errors; a gate further from the fit counts as if it were just so far
-_FITS = 1.2  # RMS, beyond which a station's errors are scaled up
-SHALLOW = 5.0  # m, added to depths before their logarithm
 _LEVEL = 1.0  # standard deviation of the mean of ln(resistivity)
 _DEVIATIONS = np.geomspace(0.7, 2.0, 4)  # of ln(resistivity) about that mean
 _VERTICAL_LENGTHS = (0.5, 1.0, 2.0)  # in ln(depth)
 _LATERAL_LENGTHS = 3.0 ** np.arange(-1, 9)  # in median distances between neighbours
 _FAULTS = 0.03  # the share of pairs that are expected to differ more than the rest
-_AT_ONCE = 128  # patches
 _SCOUTED = 32  # stations, or pairs, from which the prior is chosen
 
 
@@ -45,26 +41,10 @@ class Gates(NamedTuple):
 
 def linearise(soundings: Soundings, earth: Earth) -> tuple[Linearised, Gates]:
     """Linearise about `earth`, whose other parameters stay as they are."""
-    resistivity, conductivity = earth.resistivity, earth.conductivity
-    used, count = soundings.used, len(soundings)
-    owner, error = soundings.sounding[used], soundings.standard_deviation[used]
-    gates = np.bincount(owner, minlength=count)
-    present = np.arange(max(gates.max(), RANK)) < gates[:, None]
-    residual, slopes = np.zeros(present.shape), np.zeros((*present.shape, resistivity.shape[1]))
-    if used.any():
-        plan = plan_soundings(soundings)
-        predicted, jacobian = plan.evaluate(
-            conductivity, earth.thickness, ("sigma",), None, None, **earth.optional
-        )
-        residual[present] = (soundings.value[used] - predicted) / error
-        slopes[present] = -jacobian * conductivity[owner] / error[:, None]
-    weight = _OUTLIER / np.maximum(np.abs(residual), _OUTLIER)
-    rms = np.sqrt(((weight * residual) ** 2).sum(axis=1) / np.maximum(gates, 1))
-    weight /= np.maximum(rms / _FITS, 1)[:, None]
-    weighted = slopes * weight[..., None]
-    basis = _leading_directions(weighted) * weight[..., None]
-    rows = basis.mT @ slopes
-    data = np.vecdot(rows, np.log(resistivity)[:, None]) + np.vecdot(basis.mT, residual[:, None])
+    slopes, residual, weight = sensitivity(soundings, earth, RANK)
+    basis = _leading_directions(slopes * weight[..., None]) * weight[..., None]
+    rows, logs = basis.mT @ slopes, np.log(earth.resistivity)
+    data = np.vecdot(rows, logs[:, None]) + np.vecdot(basis.mT, residual[:, None])
     return Linearised(rows, data), Gates(basis, residual)
 
 
@@ -104,7 +84,7 @@ class GaussianEarth:
     def __init__(
         self, seen: Linearised, top: Floats, level: float, soundings: Soundings, pairs: Indices
     ) -> None:
-        self.level, self._rows = level, seen.rows
+        self._rows = seen.rows
         self._anomaly = seen.data - level * seen.rows.sum(axis=2)
         self._places = soundings.x + 1j * soundings.y
         if np.isnan(self._places).all():  # coupled in the order read
@@ -179,28 +159,6 @@ class GaussianEarth:
         blocks = signal.reshape(count, size, RANK, size, RANK)
         blocks *= self._correlation(patches, length, power)[:, :, None, :, None]
         return signal, self._anomaly[patches].reshape(count, -1)
-
-    def kriged(self, size: int) -> tuple[Floats, Floats]:
-        """Mean and variance of ln(resistivity) by station and layer, from patches of `size`."""
-        patches = [self.patch(station, size) for station in range(len(self._rows))]
-        sizes = np.array([len(patch) for patch in patches])
-        mean, variance = np.empty((2, sizes.size, len(self.vertical)))
-        for count in np.unique(sizes):
-            alike = np.flatnonzero(sizes == count)
-            for some in np.array_split(alike, 1 + alike.size // _AT_ONCE):
-                members = np.array([patches[station] for station in some])
-                signal, anomaly = self.joint(members, self.length)
-                share = self._correlation(members, self.length)[:, 0, :, None, None]
-                across = (share * self._rows[members] @ self.vertical).reshape(*anomaly.shape, -1)
-                weights = np.linalg.solve(signal + np.eye(anomaly.shape[1]), across)
-                mean[some] = self.level + np.vecdot(weights.mT, anomaly[:, None])
-                variance[some] = np.diag(self.vertical) - np.vecdot(weights.mT, across.mT)
-        return mean, variance
-
-
-def log_depths(top: Floats) -> Floats:
-    """The layers' centres on the axis along which resolution is about even."""
-    return np.log(top + np.gradient(top) / 2 + SHALLOW)
 
 
 def log_likelihood(signal: Floats, anomaly: Floats) -> Floats:

@@ -1,0 +1,77 @@
+"""How often `std_factor` holds the true earth, on clean and spoiled lines, and what it costs."""
+
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
+import posterior_cases as cases
+import spoiled_lines
+
+import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.inversion import workflow
+
+INVERSIONS = {
+    "smooth lci": ("lci", "smooth"),
+    "sharp lci": ("lci", "sharp"),
+    "layered lci": ("lci", "layered"),
+    "occam": ("occam", "smooth"),
+    "marquardt": ("marquardt", "layered"),
+}
+LINES = {
+    "dipping": "central 40",
+    "valley": "coincident 25",
+    "fault": "central 40",
+    "cover": "central 100",
+    "body": "central 40",
+}
+STATIONS = 20
+
+
+def surveys():
+    lines = [spoiled_lines.spoiled(*line, count=STATIONS, seed=1) for line in LINES.items()]
+    yield "clean", [(line.truth.data, line.truth) for line in lines], INVERSIONS
+    yield "spoiled", [(line.data, line.truth) for line in lines], INVERSIONS
+    drifts = [cases.drifting(16, 41), cases.drifting(16, 42), cases.faulted(16, 43)]
+    yield "drifts", [(truth.data, truth) for truth in drifts], list(INVERSIONS)[:3]
+    for name, truth in (("four", cases.four_layers(30, 7)), ("graded", cases.gradational(30, 7))):
+        yield name, [(truth.data, truth)], ("occam", "marquardt")
+
+
+def main():
+    spent, error_bars = [], workflow.error_bars
+
+    def timed(*arguments):
+        began = time.process_time()
+        tables = error_bars(*arguments)
+        spent.append(time.process_time() - began)
+        return tables
+
+    workflow.error_bars = timed
+    warnings.simplefilter("ignore")
+    print(
+        "data     inversion    90 % by survey       mean  conditional  σ: median most  ratio  time"
+    )
+    for name, pairs, inversions in surveys():
+        for label in inversions:
+            rows, (method, model) = [], INVERSIONS[label]
+            for data, truth in pairs:
+                began = time.process_time()
+                result = tem.invert(data, method, model=model, quiet=True)
+                share = spent[-1] / (time.process_time() - began)
+                conditional = cases.bar_scores(result, truth, result.conditional_std_factor)[0]
+                rows.append((*cases.bar_scores(result, truth), conditional, share))
+            held, deviation, ratio, conditional, share = np.transpose(rows)
+            print(
+                f"{name:8} {label:12} {' '.join(f'{100 * each:3.0f}' for each in held):19} "
+                f"{held.mean():5.0%} {conditional.mean():12.0%} {np.median(deviation):10.2f} "
+                f"{deviation.max():4.2f} {np.median(ratio):6.1f} {share.max():5.0%}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
