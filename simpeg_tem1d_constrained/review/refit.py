@@ -64,11 +64,16 @@ class Refitter:
 
         Then once more with their error bars, which can take longer than the models.
         """
-        whole = self._whole
-        if not differing_stations(whole.soundings, result.soundings).any():
-            yield dataclasses.replace(whole, soundings=result.soundings)
-            return
-        patch = update.patch_around(changed, self._neighbours)
+        if differing_stations(self._whole.soundings, result.soundings).any():
+            return self._refitted(result, changed)
+        return iter([dataclasses.replace(self._whole, soundings=result.soundings)])
+
+    def warm_up(self) -> None:
+        """Load the compiled code, for which the first edit would otherwise wait."""
+        next(self._refitted(self._whole, self._whole.gates_used.argmax(keepdims=True)))
+
+    def _refitted(self, result: Result, changed: Indices) -> Iterator[Result]:
+        whole, patch = self._whole, update.patch_around(changed, self._neighbours)
         order, neighbours = self._arranged(patch.stations)
         stations, rings = patch.stations[order], patch.rings_to_rim[order]
         soundings = result.soundings[stations]

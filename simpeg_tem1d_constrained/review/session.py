@@ -4,7 +4,7 @@ import dataclasses
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -146,6 +146,9 @@ class Review:
 
     def work(self) -> None:
         """Do whatever is due, until the review is closed."""
+        if self._refit is not None and not self.busy:
+            with _quietly(), suppress(InputError):  # an edit will report it
+                self._refit.warm_up()
         while not self._closed:
             news = self.news
             if not self.step():
@@ -158,9 +161,7 @@ class Review:
         if job is None:
             return False
         try:
-            with warnings.catch_warnings():
-                for category in (DataWarning, ConvergenceWarning, AccuracyWarning):
-                    warnings.simplefilter("ignore", category)  # the page lists them
+            with _quietly():
                 job(options)
         except _Superseded:
             pass
@@ -305,6 +306,15 @@ class Review:
                 self.problem = ""
             finally:
                 self._tell(self._progress)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Without the warnings that the page lists."""
+    with warnings.catch_warnings():
+        for category in (DataWarning, ConvergenceWarning, AccuracyWarning):
+            warnings.simplefilter("ignore", category)
+        yield
 
 
 def _same(first: Soundings, second: Soundings) -> bool:
