@@ -80,5 +80,7 @@ for name, result in results.items():
     axes[2].semilogy(x, result.resistivity[:, 1], "o-", label=name)
 axes[2].plot(x[dc_stations], np.full(4, 150), "kv", label="DC sounding")
 axes[2].set(xlabel="Distance (m)", ylabel="Resistivity of the gravel (Ω·m)")
+axes[2].set_yticks([300, 1000, 3000], ["300", "1000", "3000"])
+axes[2].minorticks_off()
 axes[2].legend()
 plt.show()

@@ -161,7 +161,10 @@ def test_mistakes_are_named():
             tem.Result.from_model(*arguments)
 
 
-@pytest.mark.parametrize("name", [name for name in tem.__all__ if name.startswith("plot_")])
+FIGURES = {name for name in tem.__all__ if name.startswith("plot_")}
+
+
+@pytest.mark.parametrize("name", sorted(FIGURES - {"plot_density", "plot_posterior"}))  # of samples
 def test_a_figure_of_a_model_vector_names_the_way(name):
     with pytest.raises(tem.InputError, match=r"Result\.from_model"):
         getattr(tem, name)(np.zeros(9))

@@ -154,6 +154,7 @@ def test_invert_and_image_take_stock_data():
     assert np.all((apparent > 15) & (apparent < 100))
 
 
+@pytest.mark.slow
 def test_sample_takes_stock_data():
     data = stock_data([circle(current=5.0)], relative_error=0.02)
     with pytest.raises(tem.InputError, match="a Result, or SimPEG's Data"):
