@@ -122,7 +122,9 @@ def start(
             text = "a result does not hold its priors; give them again with --priors"
             warnings.warn(text, DataWarning, stacklevel=1)
         options = options if "method" in options else stored.given_options(result) | options
-        result = result if unchanged and not inherits else None
+        if anew := stored.why_inverted_anew(result):
+            warnings.warn(anew, DataWarning, stacklevel=1)
+        result = result if unchanged and not (inherits or anew) else None
 
     def command(chosen: Mapping[str, Any]) -> str:
         flags = vars(reading) | {"edits": path, **chosen, "color_limits": color_limits}

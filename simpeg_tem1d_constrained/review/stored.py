@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inversion.options import DEFAULTS, FLAGS
+from ..api.corrections import FIT_KEY
+from ..inversion.options import DEFAULTS, FLAGS, METHODS
 from ..inversion.settings import default_method
 from ..processing.edits import DROPPED
 from ..processing.weighing import UNFITTABLE
@@ -33,8 +34,19 @@ def stated_soundings(result: Result, restore_dropped: bool) -> Soundings:
     )
 
 
+def why_inverted_anew(result: Result) -> str:
+    """Why an edit cannot go on from the models of `result`; empty if it can."""
+    if result.method not in METHODS:
+        return f"the result is {result.method}, so its data are inverted anew by a method of ours"
+    if FIT_KEY in result.settings:
+        return "the result's data are inverted anew, without the 3D corrections; check it again"
+    return ""
+
+
 def given_options(result: Result) -> dict[str, Any]:
     """The options that were given to the inversion, and not filled in by it."""
+    if result.method not in METHODS:
+        return {}
     used = {"errors": "stated", **result.settings}  # as results were before there was a choice
     implied = {
         "model": "layered" if result.method in ("marquardt", "wlci") else "smooth",

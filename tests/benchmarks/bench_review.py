@@ -6,6 +6,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from simpeg_tem1d_constrained.cli.options import ReadOptions
 from simpeg_tem1d_constrained.cli.review import start
 from simpeg_tem1d_constrained.review import views
 from simpeg_tem1d_constrained.review.requests import carry_out
+from simpeg_tem1d_constrained.review.session import Review
 
 EDITS = 8
 
@@ -34,14 +36,21 @@ def measure(name, review):
         line = next(n for n, each in enumerate(layout.lines) if station in each.stations)
         began = time.process_time()
         carry_out(review, "edit", {"action": "drop", "gates": late, "focus": int(station)})
-        json.dumps([views.status(review), views.line(review.state, layout, line)])
-        settled(review)
-        json.dumps([views.status(review), views.line(review.state, layout, line)])
-        costs.append(time.process_time() - began)
-    print(
-        f"{name}: whole inversion {whole:.1f} CPU s; an edit {np.median(costs):.2f}, "
-        f"at most {max(costs):.2f}"
-    )
+        drawn = []
+
+        def draw(line=line, began=began, drawn=drawn):
+            json.dumps([views.status(review), views.line(review.state, layout, line)])
+            drawn.append(time.process_time() - began)
+
+        draw()
+        with mock.patch.object(
+            review, "_publish", lambda result, draw=draw: (Review._publish(review, result), draw())
+        ):
+            settled(review)
+        costs.append(drawn[1:])
+    print(f"{name}: whole inversion {whole:.1f} CPU s")
+    for what, seconds in zip(("models", "with error bars"), np.transpose(costs), strict=True):
+        print(f"  an edit, {what}: median {np.median(seconds):.2f}, at most {seconds.max():.2f}")
 
 
 def main(folder):

@@ -1,5 +1,6 @@
 """A review without its page: nothing is lost, and the command repeats it."""
 
+import dataclasses
 import shlex
 import sys
 
@@ -11,9 +12,11 @@ from reviews import GATES, QUICK, SPIKE, opened, settled
 from small_surveys import assert_same, basin
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.api.corrections import FIT_KEY
 from simpeg_tem1d_constrained.cli.options import ReadOptions
 from simpeg_tem1d_constrained.cli.review import start
 from simpeg_tem1d_constrained.io.tables.edits_table import read_edits
+from simpeg_tem1d_constrained.output.netcdf import write_netcdf
 from simpeg_tem1d_constrained.processing.edits import Edit
 from simpeg_tem1d_constrained.review import journal, session, views
 from simpeg_tem1d_constrained.review.requests import carry_out
@@ -95,6 +98,17 @@ def test_a_stored_result_is_shown_without_inverting(demo, tmp_path):
     review = start([demo], tmp_path, ReadOptions(), {})
     assert not review.busy
     np.testing.assert_array_equal(review.state.result.resistivity, tem.load(demo).resistivity)
+
+
+@pytest.mark.parametrize("kind", ["hand-built", "3D corrections"])
+def test_models_that_no_method_gives_are_not_continued(kind, demo, tmp_path):
+    result = tem.load(demo)
+    corrected = {"settings": {**result.settings, FIT_KEY: 1.0}}
+    changes = {"method": kind} if kind == "hand-built" else corrected
+    write_netcdf(dataclasses.replace(result, **changes), file := tmp_path / "result.nc")
+    with pytest.warns(tem.DataWarning, match=kind):
+        review = start([file], tmp_path / "out", ReadOptions(), {})
+    assert review.busy and review.state.result is None
 
 
 def test_each_step_is_on_the_disk_at_once(data, tmp_path):
