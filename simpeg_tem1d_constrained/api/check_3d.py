@@ -216,7 +216,7 @@ def check_3d(
     return Check3D(
         result=result,
         stands=verdict.stands(standard, last.solid),
-        verdict=" ".join(notes + verdict.caveats(data, placed)),
+        verdict=" ".join(notes + verdict.caveats(result, placed)),
         rms=last.solid.overall,
         rms_1d=last.layered.stations,
         rms_3d=last.solid.stations,

@@ -15,7 +15,8 @@ import numpy as np
 
 from .._utils.types import Floats, Mask
 from ..errors import UnsupportedError
-from ..inversion.options import FLAGS
+from ..inversion.options import FLAGS, METHODS
+from ..inversion.settings import WEIGHTS
 from ..mesh3d.prediction import rescaled
 from ..mesh3d.verdict import Misfit
 from ..regularization.neighbours import Neighbours
@@ -26,10 +27,11 @@ ROUNDS_KEY = "corrections_3d"  # in the settings of a corrected result
 FIT_KEY = "rms_of_corrected_data"
 
 _OF_THE_DATA = ("soundings", "stated_error", "error_cause", "noise")
-_LEAST_GAIN = 0.25  # share of the squared misfit beyond that in 1D, for a round to count
+_LEAST_GAIN = 1 / 3  # share of the squared misfit beyond that in 1D, for a round to count
 _WORSE_FIT = 1.1  # corrected data that fit this much worse than the measured ones fit no layers
-_GOOD_ENOUGH = 1.1  # 3D RMS over 1D RMS
+_GOOD_ENOUGH = 1.05  # 3D RMS over 1D RMS
 _UNCERTAIN = 0.1  # share of a correction that is added to the error, lest the models ring
+_MIXED = 3  # the latest rounds, from which the next is extrapolated
 
 
 class Round(NamedTuple):
@@ -42,10 +44,15 @@ class Round(NamedTuple):
 
 
 def options_to_repeat(result: Result) -> dict[str, Any]:
-    """The options of `invert` that give models like those of `result`, with nothing left open."""
+    """The options of `invert` that give models like those of `result`, on the same layers."""
     settings = result.settings
     if settings.get(ROUNDS_KEY):
         raise UnsupportedError("this result is already corrected; correct the original one")
+    if result.method not in METHODS:
+        raise UnsupportedError(
+            "corrections invert the data again, which cannot be done for a hand-built inversion; "
+            "check it without corrections"
+        )
     if settings.get("priors") or settings.get("reference") == "given":
         raise UnsupportedError(
             "a result does not keep its priors or a reference for each station, so corrections "
@@ -53,6 +60,9 @@ def options_to_repeat(result: Result) -> dict[str, Any]:
         )
     options = {name: settings[name] for name in FLAGS if settings.get(name) is not None}
     for name in ("priors", "average"):  # the result's soundings are already averaged
+        options.pop(name, None)
+    # Corrected data change faster sideways. Under the first weights, models would ring to fit them.
+    for name in _chosen_weights(result):
         options.pop(name, None)
     if options.get("start") == "given":
         options["start"] = result.resistivity
@@ -64,6 +74,10 @@ def options_to_repeat(result: Result) -> dict[str, Any]:
         options.pop("max_depth", None)
         options["thicknesses"] = result.thickness[0]
     return options | {"method": result.method, "errors": "stated"}
+
+
+def _chosen_weights(result: Result) -> list[str]:
+    return [name for name in WEIGHTS if name in result.settings.get("chosen_from_data", ())]
 
 
 def correct(
@@ -78,7 +92,7 @@ def correct(
     usual = max(first.layered.overall, 1.0)
     if first.layered.overall > _WORSE_FIT * options.get("target_rms", 1.0):
         options["target_rms"] = first.layered.overall
-    kept = [first]
+    kept, inverted, proposed = [first], [measured.value[checked]], []
     for number in range(1, rounds + 1):
         last = kept[-1]
         if last.solid.overall <= _GOOD_ENOUGH * usual:
@@ -86,7 +100,9 @@ def correct(
         report(f"Correction {number}: inverting")
         value, error = measured.value.copy(), measured.standard_deviation.copy()
         solid, flat = last.predicted[checked], last.result.predicted[checked]
-        value[checked] = flat + rescaled(value[checked] - solid, solid, flat)
+        proposed.append(flat + rescaled(value[checked] - solid, solid, flat))
+        inverted.append(_mixed(np.array(inverted), np.array(proposed), error[checked]))
+        value[checked] = inverted[-1]
         error[checked] = np.hypot(
             rescaled(error[checked], solid, flat), _UNCERTAIN * (value - measured.value)[checked]
         )
@@ -106,12 +122,23 @@ def correct(
     return kept, "no more were asked for"
 
 
+def _mixed(inverted: Floats, proposed: Floats, error: Floats) -> Floats:
+    """The next data to invert, by Anderson mixing of each round's data and what it proposed.
+
+    Diffusion blurs the ground sideways, so a plain round recovers only a share of what is missing.
+    """
+    proposed, change = proposed[-_MIXED:], ((proposed - inverted) / error)[-_MIXED:]
+    shares = np.linalg.lstsq(np.diff(change, axis=0).T, change[-1])[0]
+    return proposed[-1] - shares @ np.diff(proposed, axis=0)
+
+
 def marked(kept: list[Round], checked: Mask, note: str) -> Result:
     """The last round's models with the measured data, and a response that includes 3D effects."""
     first, last = kept[0].result, kept[-1]
     settings = first.settings | {ROUNDS_KEY: len(kept) - 1}
     result = last.result
     if kept[1:]:
+        settings |= {name: result.settings[name] for name in _chosen_weights(first)}
         settings[FIT_KEY] = last.layered.overall
         predicted = np.where(checked, last.predicted, result.predicted)
         measured = {name: getattr(first, name) for name in _OF_THE_DATA}

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._utils.text import some
 from .._utils.types import Floats, Mask, Texts
+from ..processing.weighing import MISFIT, UNFITTABLE
+from ..result.result import Result
 from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 
@@ -15,6 +17,7 @@ SURVEY_LIMIT = 1.3  # on the 3D RMS, in units of the 1D RMS or of 1 if that is m
 
 _STATION_LIMIT = 1.5  # the same for one station; chance alone allows more with few gates
 _POOR_FIT = 1.5
+_RAISED = 1.5  # the factor on a station's errors that would hide such a misfit
 _RELIEF = 0.05  # off a plane, as a share of the survey's width
 _NARROW = 0.1  # the width of a survey that is one line, as a share of its length
 
@@ -77,8 +80,21 @@ def in_words(soundings: Soundings, layered: Misfit, solid: Misfit) -> str:
     return f"The layered picture stands: {fit}."
 
 
-def caveats(soundings: Soundings, placed: Mask) -> list[str]:
-    """What the check had to assume about the ground around the `placed` stations."""
+def excused(result: Result) -> Mask:
+    """The stations whose errors were raised, or gates set aside, for what 3D effects also cause."""
+    data = result.soundings
+    raised = np.isin(result.error_cause, [MISFIT, "coupling"]) & data.used
+    weight = np.ones(raised.size)
+    weight[raised] = result.stated_error[raised] / data.standard_deviation[raised]
+    weight[data.reason == UNFITTABLE] = 0
+    counted = data.used | (weight == 0)
+    gates, left = (np.bincount(data.sounding, w * counted, len(data)) for w in (1, weight**2))
+    return left * _RAISED**2 < gates
+
+
+def caveats(result: Result, placed: Mask) -> list[str]:
+    """What the check had to assume about the data, and the ground around the `placed` stations."""
+    soundings = result.soundings
     xy = np.c_[soundings.x, soundings.y][placed]
     xy = xy - xy.mean(axis=0)
     length, width = np.ptp(xy @ np.linalg.svd(xy, full_matrices=False)[2].T, axis=0)
@@ -87,6 +103,12 @@ def caveats(soundings: Soundings, placed: Mask) -> list[str]:
         found.append(
             "Stations without a position or without gates in use were left out "
             f"({some(soundings.station[~placed])}); if no layers fitted them, suspect 3D effects."
+        )
+    if (doubtful := excused(result) & placed).any():
+        found.append(
+            "The inversion raised the errors of stations that fit no layers or depart from their "
+            f"neighbours ({some(soundings.station[doubtful])}). 3D effects may hide in those "
+            "errors; to see, invert with the errors as stated and check again."
         )
     if width < _NARROW * length:
         found.append(

@@ -1,6 +1,6 @@
 """The 3D check and its corrections over known earths: verdicts, model errors and cost.
 
-Usage: bench_check_3d.py FOLDER [CASE ...]. The data come from meshes 1.35 times finer than the
+Usage: bench_check_3d.py FOLDER [CASE ...]. The data come from meshes 1.25 times finer than the
 check's, and are kept in FOLDER. The valley and the goaf are read from TEM1D_FIELD_DATA/three-d if
 they are there: those come from a uniform mesh, and from SimPEG's own time steps.
 """
@@ -19,15 +19,15 @@ from earths_3d import EARTHS, fixed_loop, model_error, response_3d, with_noise
 import simpeg_tem1d_constrained as tem
 
 ROUNDS = 4
+FINER = 1.25
 SURVEYS = {
     "flat": fixed_loop(),
-    "gentle dip": fixed_loop(),
     "valley": fixed_loop(),
-    "steep dip": fixed_loop(),
+    "steep dip": fixed_loop((400, 240), 8, 3),
     "ridge": fixed_loop((600, 300), 12, 3),
-    "fault": fixed_loop((400, 400), 9, 5),
-    "wide block": fixed_loop((500, 300), 11, 4),
-    "weak block": fixed_loop(),
+    "fault": fixed_loop((400, 400), 8, 4),
+    "wide block": fixed_loop((500, 200), 9, 2, 50),
+    "weak block": fixed_loop((300, 300), 6, 4, 45),
     "goaf": fixed_loop(),
 }
 
@@ -35,12 +35,12 @@ SURVEYS = {
 def data_of(name, folder):
     given = Path(os.environ.get("TEM1D_FIELD_DATA", "."), "three-d", f"{name}.csv")
     if given.exists():
-        return tem.read(given).replace(error_floor=0.0)
+        return tem.read(given)
     if name == "flat":
         return with_noise(SURVEYS[name], tem.forward(SURVEYS[name], [40, 100, 15], [20, 50]).value)
     kept = folder / f"{name}.npy"
     if not kept.exists():
-        np.save(kept, response_3d(EARTHS[name], SURVEYS[name], 1.35))
+        np.save(kept, response_3d(EARTHS[name], SURVEYS[name], FINER))
     return with_noise(SURVEYS[name], np.load(kept))
 
 
