@@ -55,14 +55,33 @@ def test_wlci_finds_dipping_layers():
         assert found["results"][name, dip][1].rms <= 1.1
 
 
-def test_lci_parts_three_wet_zones():
+def test_lci_and_wlci_part_three_wet_zones():
     results = example("coal_seams")["results"]
-    other = tem.invert(earths.coal_seams(seed=5, loop=40).data)
-    for result in (results["wide", "lci"], other):
+    truth = earths.coal_seams(seed=5, loop=40)
+    layered = tem.invert(truth.data, "wlci", layers=5)
+    for result in (
+        results["wide", "lci"],
+        results["wide", "wlci"],
+        tem.invert(truth.data),
+        layered,
+    ):
         *zones, ridge = earths.wet_zone_contrasts(result)
         assert min(zones) > 1.5
         assert ridge > 1.1
         assert result.rms <= 1.1
+    assert earths.model_error(layered, truth) < 0.14
+    assert sorted(np.argsort(layered.settings["lateral_weight"])[:2]) == [1, 3]  # the seams
+
+
+@pytest.mark.slow
+def test_beds_with_bodies_carry_over_from_the_sample_to_a_long_line():
+    survey = earths.profile(230, gates=(1e-5, 3e-3, 15))
+    resistivity = np.tile([100.0, 300, 100], (230, 1))
+    resistivity[survey.x % 400 < 100, 1] = 30
+    truth = earths.observe(survey, resistivity, [40, 30])
+    result = tem.invert(truth.data, "wlci", layers=3, errors="stated")
+    assert np.argmin(result.settings["lateral_weight"]) == 1
+    assert_allclose(result.top[:, 1:], truth.depth, rtol=0.2)
 
 
 def test_sci_finds_the_base_of_the_basalt():
