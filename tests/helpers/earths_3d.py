@@ -47,16 +47,17 @@ def fixed_loop(size=(480, 320), across=10, lines=6, spacing=40.0, times=None):
     return tem.Soundings(system, times, x=x, y=y, line=y.astype(int), loop_x=0, loop_y=0)
 
 
-def on_mesh(earth, mesh):
-    """Conductivity of each cell, as the mean of 2 by 2 by 6 points."""
+def on_mesh(earth, mesh, across=2, down=6):
+    """Conductivity of each cell, as the mean over so many points."""
+    counts = across, across, down
     x, y, z = (
         (nodes[:-1, None] + np.diff(nodes)[:, None] * (np.arange(n) + 0.5) / n).ravel()
-        for nodes, n in zip((mesh.nodes_x, mesh.nodes_y, mesh.nodes_z), (2, 2, 6), strict=True)
+        for nodes, n in zip((mesh.nodes_x, mesh.nodes_y, mesh.nodes_z), counts, strict=True)
     )
     z, y, x = np.meshgrid(z, y, x, indexing="ij")
     nx, ny, nz = mesh.shape_cells
     points = np.where(z < 0, 1 / earth(x, y, -z), 1e-8)
-    return points.reshape(nz, 6, ny, 2, nx, 2).mean(axis=(1, 3, 5)).ravel()
+    return points.reshape(nz, down, ny, across, nx, across).mean(axis=(1, 3, 5)).ravel()
 
 
 def columns(earth, soundings, step=2.0, bottom=400.0):
