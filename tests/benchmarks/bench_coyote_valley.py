@@ -38,7 +38,7 @@ def main():
     theirs = workbench_table("SCI_I01_MOD_dat.xyz")
     segments = theirs.groupby("SEGMENT").RESDATA.median().round(2).to_dict()
     print(data, f"Workbench's median residual: {theirs.RESDATA.median():.2f}; by moment {segments}")
-    for settings in ({}, {"target_rms": 0.5}):
+    for settings in ({}, {"errors": "stated"}, {"target_rms": 0.5}):
         start = time.perf_counter()
         result = tem.invert(data, method="sci", **settings)
         print(f"\n{settings or 'defaults'}: {result}, {time.perf_counter() - start:.1f} s")
