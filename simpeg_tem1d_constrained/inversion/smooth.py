@@ -67,7 +67,11 @@ def _fit_together(
     assembly = Assembly(batch, earth, weights=weights)
     outcome = stages.run("Inverting", assembly, rules, batch.settings.max_iterations)
     own = np.maximum(station_rms(batch, coarse) * batch.data_weight, 1)
-    if _trapped(batch, outcome, own).any() and batch.start is None and thickness.size > 2:
+    # A weight beyond any that we would choose is meant to hold, whatever misfit it costs.
+    free = (
+        batch.start is None and thickness.size > 2 and np.max(weights.lateral) <= _LATERAL_RANGE[1]
+    )
+    if free and _trapped(batch, outcome, own).any():
         outcome, weights = _escape(batch, outcome, weights, own, stages)
     return batch, outcome, weights
 

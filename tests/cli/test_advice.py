@@ -27,7 +27,7 @@ def test_a_few_fixed_layers(data):
 
 
 def test_errors_that_are_too_small(data):
-    text = warned(data.replace(error=data.error / 5))
+    text = warned(data.replace(error=data.error / 5), errors="stated")
     assert "were scaled up" in text
     assert "check the units, the system and the errors" in text
 

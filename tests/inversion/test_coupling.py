@@ -83,7 +83,7 @@ def test_very_strong_coupling_gives_the_model_that_fits_all_stations_at_once(kin
     result = tem.invert(data, "lci", lateral_weight=weight, **kind)
     assert np.ptp(np.log(np.c_[result.resistivity, result.thickness]), axis=0).max() < 0.01
     merged = tem.Soundings(data.systems, data.time, data.value, data.error)
-    common = tem.invert(merged, "marquardt", layers=2)
+    common = tem.invert(merged, "marquardt", layers=2, errors="stated")
     assert result.rms < 1.05 * max(common.rms, 1)
     if kind is LAYERED:
         assert_allclose(result.resistivity[0], common.resistivity[0], rtol=0.01)

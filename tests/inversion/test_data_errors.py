@@ -63,6 +63,11 @@ def test_errors_that_are_too_large_are_not_lowered(plain):
     assert_allclose(estimated(plain.data.replace(error=0.1 * plain.data.value))[1], 1)
 
 
+def test_errors_that_are_too_small_rise_to_the_scatter(plain):
+    data = plain.data.replace(error=0.005 * plain.data.value, error_floor=0)
+    assert_allclose(estimated(data)[1], 6, rtol=0.2)
+
+
 @pytest.mark.parametrize("power", [0, 0.5])
 def test_the_noise_level_is_measured_and_gates_below_it_stay_in(plain, power):
     level = np.median(plain.data.value[18::GATES]) * (TIME[18] / TIME) ** power

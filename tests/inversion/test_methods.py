@@ -65,7 +65,9 @@ def test_the_number_of_layers_is_found(resistivity, thickness, method):
 @lenient
 def test_understated_errors_add_no_layers(truth):
     with pytest.warns(tem.ConvergenceWarning):
-        result = tem.invert(truth.data.replace(error=truth.data.error / 1.6), "wlci")
+        result = tem.invert(
+            truth.data.replace(error=truth.data.error / 1.6), "wlci", errors="stated"
+        )
     assert result.settings["layers"] == 3
 
 
@@ -78,7 +80,7 @@ def scrambled(data, station):
 @pytest.mark.parametrize("method", METHODS)
 def test_a_station_that_cannot_be_fitted_is_flagged_and_spoils_no_other(truth, method):
     with pytest.warns(UserWarning) as caught:
-        result = tem.invert(scrambled(truth.data, 3), method)
+        result = tem.invert(scrambled(truth.data, 3), method, errors="stated")
     assert caught[0].category is tem.ConvergenceWarning
     assert any("station '4'" in text for text in result.warnings)
     assert not result.converged
@@ -107,11 +109,11 @@ def test_a_robust_misfit_sees_past_outliers(method):
     data = truth.data.replace(
         value=value, error=truth.data.error * np.abs(value / truth.data.value)
     )
-    result = tem.invert(data, method, robust=True)
+    result = tem.invert(data, method, robust=True, errors="stated")
     assert result.converged
     assert np.abs(result.residual[~bad]).max() < 4
     assert f"{bad.sum()} of 360 gates" in result.warnings[-1]
-    clean = tem.invert(truth.data, method)
+    clean = tem.invert(truth.data, method, errors="stated")
     assert earths.model_error(result, truth) < 1.1 * earths.model_error(clean, truth) + 0.02
 
 
