@@ -8,9 +8,18 @@ from simpeg import maps
 from ._utils import checks, limits
 from ._utils.types import Floats
 from .errors import InputError
-from .parameters import LINEAR, LOG, RESISTIVITY, THICKNESS, Earth, ModelLayout
+from .parameters import (
+    LINEAR,
+    LOG,
+    RESISTIVITY,
+    THICKNESS,
+    Earth,
+    ModelLayout,
+    Parameter,
+    derivable,
+)
 
-_MAPS = {LOG: maps.ExpMap, LINEAR: maps.IdentityMap}
+_MAPS: dict[object, type[maps.IdentityMap]] = {LOG: maps.ExpMap, LINEAR: maps.IdentityMap}
 
 
 class LayeredMaps:
@@ -55,11 +64,43 @@ def simulation_maps(layout: ModelLayout, stations: int) -> dict[str, maps.Identi
     """The simulation's map arguments for a model with this `layout`."""
     found, total = {}, stations * layout.size
     for parameter in layout:
-        if (index := layout.index(parameter, stations).ravel()).size:
+        if parameter.keyword and (index := layout.index(parameter, stations).ravel()).size:
             own = _MAPS[parameter.transform](nP=index.size)
             whole = len(layout) == 1
             found[f"{parameter.keyword}Map"] = own if whole else own * maps.Projection(total, index)
-    return found
+    derived = [p for p in derivable(layout) if p.keyword]
+    return found | {f"{p.keyword}Map": FormulaMap(p, layout, stations) for p in derived}
+
+
+class FormulaMap(maps.IdentityMap):
+    """From a model with this `layout` to one of `parameters.FORMULAS`, for every layer."""
+
+    def __init__(self, parameter: Parameter, layout: ModelLayout, stations: int) -> None:
+        super().__init__(nP=stations * layout.size)
+        self._parameter, self._layout, self._stations = parameter, layout, stations
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of layers and of parameters, under all stations."""
+        return self._stations * self._layout.layers, self.nP
+
+    @property
+    def is_linear(self) -> bool:
+        """False."""
+        return False
+
+    def _transform(self, m: Floats) -> Floats:
+        return self._layout.from_model(m).derived(self._parameter).flatten()
+
+    def deriv(self, m: Floats, v: Floats | None = None) -> sparse.csr_matrix | Floats:
+        """Return the derivative as a sparse matrix, or its product with `v`."""
+        slopes = self._layout.from_model(m).slopes(self._parameter)
+        shape = self._stations, self._layout.layers
+        places = [np.broadcast_to(self._layout.index(p, self._stations), shape) for p in slopes]
+        columns, values = np.stack(places, -1).ravel(), np.stack([*slopes.values()], -1).ravel()
+        starts = np.arange(0, values.size + 1, len(slopes))
+        matrix = sparse.csr_matrix((values, columns, starts), self.shape)
+        return matrix if v is None else matrix @ v
 
 
 class BoundedResistivityMap(maps.IdentityMap):

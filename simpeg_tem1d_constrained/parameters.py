@@ -2,10 +2,11 @@
 
 Simulations, maps, couplings, priors, error bars and stored results all take their names, places
 and units from here. A new parameter is its physics and one entry of `PARAMETERS` or
-`OPTIONAL_PARAMETERS`.
+`OPTIONAL_PARAMETERS`. Where an inversion is better off with other unknowns than the kernel's,
+`FORMULAS` lead from those to these.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Literal, NamedTuple
 
 import attrs
@@ -28,6 +29,19 @@ LOG = Transform(np.log, np.exp)
 LINEAR = Transform(np.asarray, np.asarray)
 
 
+@attrs.frozen
+class _SoftLog:
+    """A logarithm that turns linear below its `knee`, and so can reach zero and leave it."""
+
+    knee: float
+
+    def to_model(self, values: ArrayLike) -> Floats:
+        return np.arcsinh(np.divide(values, self.knee))
+
+    def from_model(self, model: ArrayLike) -> Floats:
+        return self.knee * np.sinh(model)
+
+
 @attrs.frozen(kw_only=True)
 class Parameter:
     """One kind of parameter.
@@ -42,7 +56,7 @@ class Parameter:
         What each of its values belongs to.
     keyword, derivative : str
         The simulation's argument, whose map is ``keyword + "Map"``, and the simulation's
-        derivative of what the kernel takes.
+        derivative of what the kernel takes; empty if it reaches the simulation by `FORMULAS`.
     transform : Transform
         Steps, couplings and error bars are taken in the transformed value.
     bounds : (float, float)
@@ -51,8 +65,10 @@ class Parameter:
         In `unit`: what is physically possible, ends included.
     start : float or None
         In `unit`; None where the data give it.
+    spread : float or None
+        Standard deviation of the transformed value about that of `start`, before any data.
     lateral_weight : str
-        The name of the weight that ties it to the neighbours'.
+        The name of the weight that ties it to the neighbours'; empty if none does.
     """
 
     name: str
@@ -62,10 +78,11 @@ class Parameter:
     per: Literal["layer", "interface", "station"]
     keyword: str
     derivative: str
-    transform: Transform = LOG
+    transform: Transform | _SoftLog = LOG
     bounds: tuple[float, float]
     allowed: tuple[float, float] = (0.0, np.inf)
     start: float | None = None
+    spread: float | None = None
     lateral_weight: str = "lateral"
 
     def count(self, layers: int) -> int:
@@ -76,6 +93,12 @@ class Parameter:
     def kernel_name(self) -> str:
         """SimPEG's name for what the kernel takes."""
         return self.derivative.removesuffix("Deriv")
+
+    @property
+    def label(self) -> str:
+        """For an axis."""
+        unit = "" if self.unit == "1" else f" ({self.unit})"
+        return self.meaning[0].upper() + self.meaning[1:] + unit
 
     @property
     def allowed_text(self) -> str:
@@ -122,7 +145,7 @@ def _optional(
     meaning: str,
     unit: str,
     allowed: tuple[float, float],
-    transform: Transform = LOG,
+    transform: Transform | _SoftLog = LOG,
     name: str = "",
     per: Literal["layer", "station"] = "layer",
 ) -> Parameter:
@@ -146,12 +169,64 @@ CHARGEABILITY = _optional("eta", "chargeability", "1", (0, 1 - 1e-6), LINEAR, "c
 TAU = _optional("tau", "Pelton's time constant", "s", _TIMES)
 EXPONENT = _optional("c", "Cole-Cole exponent", "1", (0, 1), LINEAR)
 PERMEABILITY = _optional("mu", "permeability at infinite frequency", "H/m", _PERMEABILITIES)
-VISCOSITY = _optional("dchi", "viscous susceptibility", "1", (0, 1e4))
+VISCOSITY = _optional("dchi", "viscous susceptibility", "1", (0, 1e4), LINEAR)
 TAU1 = _optional("tau1", "shortest viscous time constant", "s", _TIMES)
 TAU2 = _optional("tau2", "longest viscous time constant", "s", _TIMES)
 HEIGHT = _optional("h", "height of the source", "m", (0, 1e5), LINEAR, "height", "station")
 #: What an earth may have besides; any that it lacks take SimPEG's defaults.
 OPTIONAL_PARAMETERS = (CHARGEABILITY, TAU, EXPONENT, PERMEABILITY, VISCOSITY, TAU1, TAU2, HEIGHT)
+
+
+def _unknown(
+    name: str,
+    bounds: tuple[float, float],
+    start: float,
+    spread: float,
+    transform: Transform | _SoftLog = LOG,
+    per: Literal["layer", "station"] = "station",
+) -> Parameter:
+    described = _optional("", name.replace("_", " "), "", bounds, transform, name, per)
+    return attrs.evolve(described, derivative="", start=start, spread=spread)
+
+
+# The maximum-phase form of Cole-Cole. The phase cannot pass c pi / 2, so its share of that is free.
+PHASE_SHARE = _unknown("phase_share", (0, 0.7), 0.0, 1.5, _SoftLog(0.05), "layer")
+PEAK_TIME = _unknown("peak_time", (1e-7, 1.0), 1e-4, 3.0)
+SHARED_EXPONENT = _unknown("shared_exponent", (0.1, 1), 0.5, 0.5)
+MAXIMUM_PHASE = (PHASE_SHARE, PEAK_TIME, SHARED_EXPONENT)
+# Only the size of the 1/t decay is resolved, so all the layers of a station have one value.
+SHARED_VISCOSITY = _unknown("shared_viscosity", (0, 1), 0.0, 5.0, _SoftLog(1e-4))
+
+PHASE = _optional("", "maximum phase", "mrad", (0, 500 * np.pi), LINEAR, "phase")
+_FAST_RESISTIVITY = attrs.evolve(RESISTIVITY, name="resistivity at infinite frequency")
+#: What a result holds besides `PARAMETERS`, if it was solved for.
+REPORTED = (CHARGEABILITY, TAU, EXPONENT, PHASE, VISCOSITY)
+#: Those of them that the standard pictures show.
+DRAWN = (PHASE, VISCOSITY)
+
+
+class Formula(NamedTuple):
+    """A value for each layer, from the layer's or its station's `sources`; analytic in those."""
+
+    sources: tuple[Parameter, ...]
+    function: Callable[..., Floats]
+
+
+def _root_ratio(share: Floats, c: Floats) -> Floats:
+    """The root of the resistivity at infinite frequency over that at zero."""
+    return np.sin(np.pi / 4 * c * (1 - share)) / np.sin(np.pi / 4 * c * (1 + share))
+
+
+_SHAPE = (PHASE_SHARE, SHARED_EXPONENT)
+FORMULAS = {
+    _FAST_RESISTIVITY: Formula((RESISTIVITY, *_SHAPE), lambda r, s, c: r * _root_ratio(s, c) ** 2),
+    CHARGEABILITY: Formula(_SHAPE, lambda s, c: 1 - _root_ratio(s, c) ** 2),
+    TAU: Formula((PEAK_TIME, *_SHAPE), lambda t, s, c: t * _root_ratio(s, c) ** (-1 / c)),
+    EXPONENT: Formula((SHARED_EXPONENT,), lambda c: c),
+    PHASE: Formula(_SHAPE, lambda s, c: 500 * np.pi * s * c),
+    VISCOSITY: Formula((SHARED_VISCOSITY,), lambda dchi: dchi),
+}
+IMAGINARY_STEP = 1e-30  # gives the derivative of an analytic function to rounding
 
 
 class Earth(dict[Parameter, Floats]):
@@ -170,12 +245,31 @@ class Earth(dict[Parameter, Floats]):
     @property
     def conductivity(self) -> Floats:
         """In S/m at infinite frequency, which is SimPEG's ``sigma``."""
-        return 1 / (self.resistivity * (1 - self.get(CHARGEABILITY, 0.0)))
+        return 1 / (self.resistivity * (1 - self.completed.get(CHARGEABILITY, 0.0)))
+
+    @property
+    def completed(self) -> "Earth":
+        """With all that follows by `FORMULAS`."""
+        return Earth(self | {p: self.derived(p) for p in derivable(self)})
+
+    def derived(self, parameter: Parameter) -> Floats:
+        """One of `FORMULAS`, by station and layer."""
+        sources, function = FORMULAS[parameter]
+        return np.broadcast_to(function(*(self[p] for p in sources)), self.resistivity.shape)
+
+    def slopes(self, parameter: Parameter) -> dict[Parameter, Floats]:
+        """The derivatives of `derived` by the transformed value of each source."""
+        slopes = {}
+        for p in FORMULAS[parameter].sources:
+            moved = p.transform.from_model(p.transform.to_model(self[p]) + 1j * IMAGINARY_STEP)
+            slopes[p] = Earth(self | {p: moved}).derived(parameter).imag / IMAGINARY_STEP
+        return slopes
 
     @property
     def optional(self) -> dict[str, Floats]:
         """Those of `OPTIONAL_PARAMETERS` that it has, by the simulation's keywords."""
-        return {p.keyword: self[p] for p in OPTIONAL_PARAMETERS if p in self}
+        known = self.completed
+        return {p.keyword: known[p] for p in OPTIONAL_PARAMETERS if p in known}
 
     @property
     def thickness(self) -> Floats:
@@ -199,6 +293,11 @@ class Earth(dict[Parameter, Floats]):
     def at(self, stations: Indices | slice) -> "Earth":
         """The rows of some stations."""
         return Earth({parameter: table[stations] for parameter, table in self.items()})
+
+
+def derivable(known: Collection[Parameter]) -> list[Parameter]:
+    """Those of `FORMULAS` whose sources are all `known`."""
+    return [p for p, formula in FORMULAS.items() if all(s in known for s in formula.sources)]
 
 
 class ModelLayout(dict[Parameter, slice]):

@@ -19,6 +19,7 @@ from ..inversion.stages import Stages
 from ..inversion.workflow import run_inversion
 from ..io.tables.priors_table import read_priors
 from ..parallel.workers import Workers
+from ..parameters import CHARGEABILITY
 from ..processing.plausibility import concerns
 from ..result.result import Result
 from ..survey.soundings import Soundings
@@ -82,6 +83,9 @@ def invert(soundings: Soundings | Data, method: str | None = None, **options: An
     errors : {"auto", "stated"}, default "auto"
         ``auto`` estimates the errors from the survey and its residuals, as `estimate_errors` does,
         and raises the stated ones where they are disproved. ``stated`` takes them as they are.
+    polarization, viscosity : {"auto", "on", "off"}, default "auto"
+        Whether to solve for Cole-Cole polarization, and for viscous magnetism. ``auto`` adds each
+        where no plain earth, offset or reversed polarity explains the data, and warns that it did.
     average : (float, float), optional
         Average each gate along its line, over windows that widen from the first width, in m, at
         the first gate to the second at the last. It is meant for dense towed data.
@@ -125,7 +129,7 @@ def invert(soundings: Soundings | Data, method: str | None = None, **options: An
         soundings = soundings.within(settings.time_range)
     if settings.error_floor is not None:
         soundings = soundings.replace(error_floor=settings.error_floor)
-    doubts = _doubts(soundings)
+    doubts, of_negatives = _doubts(soundings)
     for doubt in doubts:  # before the wait
         warnings.warn(doubt, DataWarning, stacklevel=2)
     priors = settings.priors
@@ -133,8 +137,9 @@ def invert(soundings: Soundings | Data, method: str | None = None, **options: An
     known = [] if table is None else known_values(table, soundings)
     store = None if settings.checkpoint is None else Checkpoint(soundings, settings, known)
     resumed = []
-    if store and store.settings.errors != settings.errors:
-        settings, resumed = store.settings, [_BEGUN_AS_STATED]
+    if store:
+        resumed = [_BEGUN_AS_STATED] * (store.settings.errors != settings.errors)
+        settings = store.settings
     workers = None if settings.client is None else Workers(settings.client)
     with (
         store or nullcontext(),
@@ -146,6 +151,8 @@ def invert(soundings: Soundings | Data, method: str | None = None, **options: An
             warnings.simplefilter("ignore", category)
         fields, notices = run_inversion(soundings, settings, known, Stages(report, store, workers))
     notices += resumed
+    if CHARGEABILITY.name not in fields["parameters"]:
+        notices += map(Notice, of_negatives)
     result = Result(**fields, warnings=(*map(str, notices), *doubts))
     result.history["rms"][-1] = result.rms  # with the stations that other starts improved
     for notice in notices:
@@ -153,15 +160,20 @@ def invert(soundings: Soundings | Data, method: str | None = None, **options: An
     return result
 
 
-def _doubts(soundings: Soundings) -> list[str]:
-    """What looks wrong and has not been said; data that cannot be fitted at all are refused."""
+def _doubts(soundings: Soundings) -> tuple[list[str], list[str]]:
+    """What looks wrong and has not been said, and what does unless polarization explains it.
+
+    Data that cannot be fitted at all are refused.
+    """
     doubts = concerns(soundings)
     try:
         soundings.to_data()
     except InputError as error:
         causes = [doubt.text for doubt in doubts if doubt.kind in ("errors", "sign")]
         raise InputError(". ".join([str(error), *causes])) from None
-    return [d.text for d in doubts if not d.reported and d.kind not in _LEFT_TO_FLAGS]
+    new = [d for d in doubts if not d.reported and d.kind not in _LEFT_TO_FLAGS]
+    negative = [d.text for d in new if d.kind == "polarization"]
+    return [d.text for d in new if d.text not in negative], negative
 
 
 _own = inspect.signature(invert)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._utils.types import Floats, Indices
 from ..errors import InputError
+from ..parameters import REPORTED, Earth
 
 if TYPE_CHECKING:
     from ..result.result import Result
@@ -21,6 +22,19 @@ _SAME_GROUND = 0.1  # of the depth of investigation: stations this close see the
 def has_free_interfaces(result: Result) -> bool:
     """Whether thicknesses were inverted for, as in a layered model."""
     return bool(np.any(result.thickness_std_factor != 1))
+
+
+def earth_of(result: Result) -> Earth:
+    """The layers with all that shapes their response, as `predict` takes them."""
+    more = {p: result.parameters[p.name] for p in REPORTED if p.name in result.parameters}
+    layered = {p: table for p, table in more.items() if p.per == "layer"}
+    return Earth(Earth.of(result.resistivity, result.thickness) | layered)
+
+
+def solved_tables(result: Result, per: str) -> dict[str, Floats]:
+    """Those of ``result.parameters`` that have a value `per` layer, station or channel."""
+    names = (name for p in REPORTED if p.per == per for name in (p.name, p.error_name))
+    return {name: result.parameters[name] for name in names if name in result.parameters}
 
 
 def resistivity_at(result: Result, depth: ArrayLike) -> Floats:

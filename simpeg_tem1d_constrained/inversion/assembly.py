@@ -1,10 +1,11 @@
 """The SimPEG parts of one inversion."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from simpeg import data_misfit
+from simpeg import data_misfit, maps
 from simpeg.inverse_problem import BaseInvProblem
 from simpeg.objective_function import ComboObjectiveFunction
 from simpeg.optimization import StoppingCriteria
@@ -16,8 +17,17 @@ from ..maps import simulation_maps
 from ..optimization.gauss_newton import SparseGaussNewton
 from ..optimization.robust_misfit import RobustDataMisfit
 from ..optimization.split_problem import Linear, SplitProblem
-from ..parameters import RESISTIVITY, THICKNESS, Earth, ModelLayout, Parameter
+from ..parameters import (
+    PARAMETERS,
+    PHASE_SHARE,
+    RESISTIVITY,
+    THICKNESS,
+    Earth,
+    ModelLayout,
+    Parameter,
+)
 from ..regularization.base import Rows
+from ..regularization.polarization import LeastPolarization
 from ..regularization.priors import Ceiling, Prior, Reference
 from ..regularization.roughness import (
     DepthRoughness,
@@ -28,11 +38,13 @@ from ..regularization.roughness import (
 from ..simulation.stitched import Simulation1DStitched
 from .batch import Batch
 from .settings import Weight
+from .starting_models import resampled
 
 _REFERENCE_WEIGHT = 0.03  # beside the vertical roughness
 _DAMPED_ROUGHNESS = 0.02  # per layer; damping alone lets many thin layers ring
 _FIXED_SUM = 1.0001  # std_factor of a fixed depth, which bounds cannot hold
 _LARGEST_STEP = 2.0
+_ABSOLUTE = ("depth", "polarization")  # terms that are not taken about a reference model
 
 
 class Weights(NamedTuple):
@@ -44,7 +56,11 @@ class Weights(NamedTuple):
 
 
 class Assembly:
-    """Simulation, misfit, regularization and bounds for a batch, starting from `earth`."""
+    """Simulation, misfit, regularization and bounds for a batch, starting from `earth`.
+
+    Parameters that `earth` lacks start from the batch's guess. `expected` centres the priors of
+    parameters that have a spread, but no start of their own.
+    """
 
     def __init__(
         self,
@@ -53,7 +69,10 @@ class Assembly:
         *,
         weights: Weights = Weights(),  # noqa: B008
         sharp: bool = False,
+        expected: Mapping[Parameter, Floats] | None = None,
     ) -> None:
+        if batch.guess is not None and batch.guess.keys() - earth.keys():
+            earth = Earth(resampled(batch.guess, earth.thickness) | earth)
         self.batch, self._earth, settings = batch, earth, batch.settings
         count, layers = earth.resistivity.shape
         free = [p for p in earth if p != THICKNESS or settings.layered]
@@ -74,7 +93,13 @@ class Assembly:
         start = layout.to_model(earth, count)
         lower = layout.to_model({p: low for p, (low, _) in ends.items()}, count)
         upper = layout.to_model(highs, count)
-        self.priors = self._priors(start, lower, upper)
+        for p in layout:
+            if batch.guess is not None and p in batch.guess:
+                absent = ~batch.guess[p].any(axis=1)
+                upper[absent, layout[p]] = lower[absent, layout[p]]
+        usual: dict[Parameter, Floats | float] = {p: p.start for p in layout if p.start is not None}
+        usual.update(expected or {})
+        self.priors = self._priors(start, lower, upper, layout.to_model(earth | usual, count))
         self.lower, self.upper = lower.ravel(), upper.ravel()
         self.start = self._optimizer(1).projection(np.clip(start.ravel(), self.lower, self.upper))
 
@@ -85,18 +110,22 @@ class Assembly:
             self.regularization = Sparse(
                 terms[0].regularization_mesh,
                 objfcts=terms,
-                norms=[2 if isinstance(term, Reference) else 0 for term in terms],
+                norms=[
+                    2 if isinstance(term, Reference | LeastPolarization) else 0 for term in terms
+                ],
                 alpha_x=1.0,
                 irls_scaled=False,
             )
         # Setting it keeps SimPEG from announcing that it takes the starting model instead.
         reference = self.start
         if batch.reference is not None:
-            reference = layout.to_model({**earth, RESISTIVITY: batch.reference}, count).ravel()
+            reference = layout.to_model(
+                {**earth, **usual, RESISTIVITY: batch.reference}, count
+            ).ravel()
         for term in [self.regularization] if sharp else terms:
             term.reference_model = reference
         for name, term in self.terms.items():
-            term.reference_model_in_smooth = batch.reference is not None and name != "depth"
+            term.reference_model_in_smooth = batch.reference is not None and name not in _ABSOLUTE
 
     def _terms(self, weights: Weights) -> dict[str, Rows]:
         batch, layout, neighbours = self.batch, self.layout, self.batch.neighbours
@@ -109,35 +138,61 @@ class Assembly:
             "vertical": VerticalRoughness(len(batch), layout.size, weight=rough * between)
         }
         if batch.reference is not None:
-            terms["reference"] = Reference(self.start.size, _REFERENCE_WEIGHT)
+            own = layout.table({RESISTIVITY: _REFERENCE_WEIGHT}, len(batch))
+            terms["reference"] = Reference(own.ravel())
+        if rough and PHASE_SHARE in layout:
+            terms["polarization"] = LeastPolarization(layout, len(batch))
         if not batch.coupled:
             return terms
         lateral = {
-            p: _by_layer(p.lateral_weight, weights, p.count(layout.layers))
+            p: _lateral_weight(p, weights, layout.layers)
             for p in layout
-            if p.count(layout.layers)
+            if p.count(layout.layers) and p.lateral_weight
         }
         elevation = batch.soundings.elevation if batch.settings.couple_at == "elevation" else None
         if elevation is not None and THICKNESS not in layout:
-            terms["lateral"] = ElevationRoughness(
-                neighbours, self._earth.thickness[0], elevation, weight=lateral[RESISTIVITY]
-            )
-            return terms
+            for p in [p for p in lateral if p.per == "layer"]:
+                level: Rows = ElevationRoughness(
+                    neighbours, self._earth.thickness[0], elevation, weight=lateral.pop(p)
+                )
+                if only := self._only(p):  # a stock `Sparse` would replace the term's mapping
+                    rows = level.f_m_deriv(np.zeros(level.nP)) @ only["mapping"].P
+                    level = Rows(rows, level.W.diagonal() ** 2)
+                terms["lateral" if p == RESISTIVITY else p.name] = level
         if elevation is not None and THICKNESS in lateral:
             lateral[THICKNESS][0] = 0  # over level interfaces, the top layer follows the ground
         for name in dict.fromkeys(p.lateral_weight for p in lateral):
             own = layout.table({p: w for p, w in lateral.items() if p.lateral_weight == name})[0]
-            terms[name] = LateralRoughness(neighbours, layout.size, weight=own)
+            terms[f"other {name}" if name in terms else name] = LateralRoughness(
+                neighbours, layout.size, weight=own
+            )
         if THICKNESS in lateral:
             depth = _by_layer("depth", weights, layout.layers - 1)
             terms["depth"] = DepthRoughness(
-                neighbours, layout.layers, elevation=elevation, weight=depth
+                neighbours,
+                layout.layers,
+                elevation=elevation,
+                weight=depth,
+                **self._only(*PARAMETERS),
             )
         return terms
 
-    def _priors(self, start: Floats, lower: Floats, upper: Floats) -> ComboObjectiveFunction | None:
-        """Write fixed values into these tables, and return the terms of the other priors."""
-        batch, layout, rows, terms = self.batch, self.layout, [], []
+    def _only(self, *parameters: Parameter) -> dict[str, Any]:
+        """The mapping of a term that knows of no other parameters, if there are any."""
+        index = np.hstack([self.layout.index(p, len(self.batch)) for p in parameters]).ravel()
+        whole = index.size == self.start.size
+        return {} if whole else {"mapping": maps.Projection(self.start.size, index)}
+
+    def _priors(
+        self, start: Floats, lower: Floats, upper: Floats, usual: Floats
+    ) -> ComboObjectiveFunction | None:
+        """Write fixed values into the first tables, and return the terms of the other priors."""
+        batch, layout, rows = self.batch, self.layout, []
+        terms: list[Rows] = []
+        # A spread holds for a station's layers together, however many there are.
+        if weights := {p: p.spread**-2 / p.count(layout.layers) for p in layout if p.spread}:
+            terms.append(Reference(layout.table(weights, len(batch)).ravel()))
+            terms[0].reference_model = usual.ravel()
         for known in batch.known:
             for places in known.places(layout, self._earth.thickness[known.station]):
                 at = known.station, places
@@ -219,6 +274,13 @@ class _DepthLimited(SparseGaussNewton):
         share = (self._deepest - fixed) / np.maximum(loose, THICKNESS.bounds[0])
         x[self._index] += free * (share < 1 - 1e-13) * np.log(np.clip(share, 1e-6, 1))
         return x
+
+
+def _lateral_weight(parameter: Parameter, weights: Weights, layers: int) -> Floats:
+    """A value for a whole station is tied as firmly as all its layers together."""
+    if parameter.per == "station":
+        return _by_layer(parameter.lateral_weight, weights, layers).sum(keepdims=True)
+    return _by_layer(parameter.lateral_weight, weights, parameter.count(layers))
 
 
 def _by_layer(name: str, weights: Weights, count: int) -> Floats:

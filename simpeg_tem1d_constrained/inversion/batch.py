@@ -7,6 +7,7 @@ from simpeg.data import Data
 from .._utils.types import Floats, Indices, Mask
 from ..parallel.remote_engine import RemoteSurvey
 from ..parallel.workers import Workers
+from ..parameters import Earth
 from ..regularization.neighbours import Neighbours, among
 from ..simulation.array_survey import as_data
 from ..survey.soundings import Soundings
@@ -31,6 +32,9 @@ class Batch:
     known: list[Known]
     start: Floats | None  # Ω·m, if the user gave one
     reference: Floats | None  # Ω·m
+    # Rough models, if more than resistivity and thickness is free. A parameter that is zero
+    # throughout a station's model is held there.
+    guess: Earth | None = None
     least_depth: float = 0.0  # m, which fixed layers of our choice must reach
     workers: Workers | None = None
 
@@ -80,6 +84,7 @@ class Batch:
             known=[
                 k._replace(station=number[k.station]) for k in self.known if k.station in number
             ],
+            guess=None if self.guess is None else self.guess.at(stations),
             start=None if self.start is None else self.start[stations],
             reference=None if self.reference is None else self.reference[stations],
         )

@@ -21,7 +21,7 @@ from .known_values import Known
 from .options import DEFAULTS
 from .settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The attributes of `Soundings` that a checkpoint depends on, by what a user would call them.
 _DATA = {
@@ -33,8 +33,8 @@ _DATA = {
     "error floor": ("error_floor",),
     "edits": ("provisional", "trusted"),
 }
-# How a run of format 1 behaved, in the options that have come since.
-_FORMAT_1: dict[str, Any] = {"errors": "stated"}
+# How runs behaved before these options came.
+_FORMERLY: dict[str, Any] = {"errors": "stated", "polarization": "off", "viscosity": "off"}
 
 
 class Checkpoint:
@@ -97,9 +97,10 @@ class Checkpoint:
                 f"{self._path}: the checkpoint was made by release {identity.get('release')}, "
                 f"which is newer than this {__version__}; upgrade simpeg_tem1d_constrained"
             )
-        if identity["format_version"] == 1:
-            self.settings = attrs.evolve(self.settings, **_FORMAT_1)
-        unset = {name: _digest([value]) for name, value in (DEFAULTS | _FORMAT_1).items()}
+        since = _FORMERLY.keys() - identity["settings"].keys()
+        defaults = [name for name in since if getattr(self.settings, name) == DEFAULTS[name]]
+        self.settings = attrs.evolve(self.settings, **{name: _FORMERLY[name] for name in defaults})
+        unset = {name: _digest([value]) for name, value in (DEFAULTS | _FORMERLY).items()}
         changed = {}
         for kind, absent in (("data", self._data), ("settings", unset)):
             theirs = absent | identity[kind]

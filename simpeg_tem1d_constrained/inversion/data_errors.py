@@ -20,14 +20,18 @@ from .stages import Stages
 _LEAST_BETA = 1.0
 
 
-def estimate_data_errors(soundings: Soundings, stages: Stages) -> tuple[Weighing, Earth]:
+def estimate_data_errors(
+    soundings: Soundings, stages: Stages, guess: Earth | None = None
+) -> tuple[Weighing, Earth]:
     """Fit with room for every fault, and again with those that were found; also the last models."""
     judged, count = candidates(soundings), len(soundings)
 
     def batch(found: Findings) -> Batch:
         data = with_errors(soundings, judged, found)
         settings = Settings(method="minimum-structure", robust=True)
-        return make_batch(data, np.arange(count), Neighbours([], [], count), settings, [], stages)
+        return make_batch(
+            data, np.arange(count), Neighbours([], [], count), settings, [], stages, guess
+        )
 
     table = stages.by_chunks("Measuring the noise", _cautious, judged)
     earth = first_look(batch(Findings(*table.T)), stages, _LEAST_BETA).earth

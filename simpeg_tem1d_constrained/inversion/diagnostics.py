@@ -122,7 +122,10 @@ def judge(batch: Batch, outcome: Outcome, doi: Floats, weighing: Weighing) -> Ve
     )
     if not (converged or bounded) and flags[StationFlag.POOR_FIT].sum() > (gates > 0).sum() / 2:
         notices.append(_likely_cause(batch, resistivity.shape[1]))
-    concerns = batch.data.survey.plan.concerns + earth_concerns(1 / resistivity[seen])
+    concerns = batch.data.survey.plan.concerns + earth_concerns(
+        1 / resistivity[seen],
+        **{name: table[seen] for name, table in outcome.earth.optional.items()},
+    )
     return Verdict(converged, flags, notices + [Notice(str(c), AccuracyWarning) for c in concerns])
 
 

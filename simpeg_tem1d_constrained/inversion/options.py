@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 COUPLED = ("lci", "wlci", "sci")
 METHODS = ("occam", "minimum-structure", "cmd", "marquardt", *COUPLED)
+_WHEN = ("auto", "on", "off")
 Kind = Literal["choice", "switch", "count", "positive", "range", "list", "weights", "table", "file"]
 
 
@@ -92,6 +93,17 @@ class Options:
         "auto raises the errors where the data disprove them; stated does not.  [default: auto]",
         ("auto", "stated"),
         default="auto",
+    )
+    polarization: str = _option(
+        "choice",
+        "WHEN",
+        "Solve for induced polarization: auto (where the data demand it), on or off.  "
+        "[default: auto]",
+        _WHEN,
+        default="auto",
+    )
+    viscosity: str = _option(
+        "choice", "WHEN", "The same for viscous magnetism.  [default: auto]", _WHEN, default="auto"
     )
     average: tuple[float, float] | None = _option(
         "range",

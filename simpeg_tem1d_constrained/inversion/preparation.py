@@ -1,10 +1,12 @@
 """From soundings and settings to the batch that is inverted."""
 
+from functools import partial
+
 import numpy as np
 
 from .._utils.types import Floats, Indices
 from ..errors import InputError
-from ..parameters import RESISTIVITY
+from ..parameters import RESISTIVITY, Earth
 from ..regularization.neighbours import Neighbours
 from ..survey.soundings import Soundings
 from .batch import Batch, batch_data
@@ -21,10 +23,16 @@ def make_batch(
     settings: Settings,
     known: list[Known],
     stages: Stages,
+    guess: Earth | None = None,
+    signed: bool = True,
 ) -> Batch:
-    """The batch of a whole survey, whose stations have been put in this `order`."""
+    """The batch of a whole survey, whose stations have been put in this `order`.
+
+    `guess` is as for `Batch`, and `signed` as for `half_space_scales`.
+    """
     number, workers = np.argsort(order), stages.workers
-    table = stages.by_chunks("Fitting half-spaces", half_space_scales, ordered)
+    fit = partial(half_space_scales, signed=signed and guess is None)
+    table = stages.by_chunks("Fitting half-spaces", fit, ordered)
     scales = Scales(*np.where(np.isnan(table), np.nanmedian(table, axis=0), table).T)
     return Batch(
         data=batch_data(ordered, workers),
@@ -37,6 +45,7 @@ def make_batch(
         data_weight=np.ones(order.size),
         expected_rms=np.ones(order.size),
         known=[item._replace(station=int(number[item.station])) for item in known],
+        guess=guess,
         workers=workers,
     )
 

@@ -15,12 +15,13 @@ from .assembly import Assembly
 from .batch import Batch
 from .settings import Settings
 from .stages import Outcome, Stages
-from .starting_models import spread_interfaces, subdivided
+from .starting_models import resampled, spread_interfaces, subdivided
 
 #: Per layer, since thinner layers need more weight: the beta to go on from models that nearly fit.
 WARM_BETA = 0.5
 UNDERSTATED = 1.5  # a station that cannot get within this of the target has too small errors
 _UNFITTABLE = 3.0  # and one this far from the target, and from the usual station, is left out
+_GUESSED_BETA = 0.1  # per layer
 _FITTED = 1.15
 _CLOSELY = 0.5  # RMS
 _ON_TARGET = 1.05
@@ -48,11 +49,18 @@ def far_from_fitting(batch: Batch, outcome: Outcome) -> Mask:
 
 
 def half_space_start(batch: Batch, thickness: Floats, top: float = 1, bottom: float = 1) -> Earth:
-    """The user's start, or the best half-space times factors for shallow and deep layers."""
+    """The user's start, the batch's guess, or the best half-space times factors by depth."""
+    if batch.guess is not None and batch.start is None:
+        return resampled(batch.guess, thickness)
     scales, depth = batch.scales, np.pad(np.cumsum(thickness, axis=1), ((0, 0), (1, 0)))
     factor = np.where(depth**2 < (scales.shallow * scales.deep)[:, None], top, bottom)
     start = factor * scales.resistivity[:, None] if batch.start is None else batch.start
     return Earth.of(np.broadcast_to(start, (len(batch), thickness.shape[1] + 1)), thickness)
+
+
+def first_beta(batch: Batch, layers: int, usual: float | None = None) -> float | None:
+    """A high beta would flatten a guess, and its fit would not be found again."""
+    return usual if batch.guess is None else _GUESSED_BETA * layers
 
 
 def fit_alone(
@@ -71,7 +79,7 @@ def fit_alone(
         return stages.run(title, assembly, [rule(part)], part.settings.max_iterations, damping)
 
     outcome = attempt(batch, thickness, title)
-    for *factors, limit in _OTHER_STARTS if batch.start is None else ():
+    for *factors, limit in _OTHER_STARTS if batch.start is None and batch.guess is None else ():
         poor = np.flatnonzero(station_rms(batch, outcome) > limit)
         if poor.size:
             again = attempt(batch.subset(poor), thickness[poor], "Trying other starts", *factors)
@@ -98,16 +106,22 @@ def uncoupled(batch: Batch) -> Batch:
     )
 
 
+def coarse_thicknesses(batch: Batch) -> Floats:
+    """A few layers for each station, over the depths that it senses."""
+    shallow = np.minimum(0.1 * batch.scales.shallow, 0.02 * batch.scales.deep)
+    return spread_interfaces(shallow, 1.2 * batch.scales.deep, _COARSE_LAYERS)
+
+
 def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome:
     """A quick fit of each station with a few layers, no rougher than `least_beta` allows."""
     alone = uncoupled(batch)
-    shallow = np.minimum(0.1 * batch.scales.shallow, 0.02 * batch.scales.deep)
-    thickness = spread_interfaces(shallow, 1.2 * batch.scales.deep, _COARSE_LAYERS)
+    thickness = coarse_thicknesses(batch) if batch.guess is None else batch.guess.thickness
 
     def rule(part: Batch) -> GroupDirective:
+        beta = first_beta(part, _COARSE_LAYERS)
         if least_beta:
-            return CoolNoFurther(least_beta, target_rms=part.target_rms)
-        return CoolToTarget(target_rms=part.target_rms)
+            return CoolNoFurther(least_beta, target_rms=part.target_rms, beta0=beta)
+        return CoolToTarget(target_rms=part.target_rms, beta0=beta)
 
     outcome = fit_alone(alone, thickness, rule, stages, _TITLE)
     # Among many stations, chance alone leaves some above the target.
@@ -127,7 +141,7 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
 
 def second_look(batch: Batch, earth: Earth, stages: Stages, least_beta: float) -> Outcome:
     """Go on from a first look's `earth`, with other errors, to the closest plausible fit."""
-    beta = WARM_BETA * _COARSE_LAYERS
+    beta = first_beta(batch, _COARSE_LAYERS, WARM_BETA * _COARSE_LAYERS)
     rules = [CoolNoFurther(least_beta, target_rms=_CLOSELY, beta0=beta)]
     return stages.run(_TITLE, Assembly(uncoupled(batch), earth), rules, 8)
 

@@ -1,5 +1,7 @@
 """Inversion for the resistivities of many fixed layers."""
 
+from functools import partial
+
 import numpy as np
 
 from .._utils.types import Floats, Mask
@@ -15,6 +17,7 @@ from .assembly import Assembly, Weights
 from .batch import Batch
 from .single_stations import (
     WARM_BETA,
+    first_beta,
     fit_alone,
     half_space_start,
     station_rms,
@@ -40,7 +43,9 @@ def fit_smooth(batch: Batch, stages: Stages) -> tuple[Batch, Outcome, Weights]:
     if batch.coupled:
         batch, outcome, weights = _fit_together(batch, thickness, stages)
     else:
-        outcome = fit_alone(batch, thickness, _beta_rule, stages, "Inverting")
+        outcome = fit_alone(
+            batch, thickness, partial(_beta_rule, thickness.size + 1), stages, "Inverting"
+        )
     if batch.settings.model == "sharp":
         outcome = _sharpen(batch, outcome, weights, stages)
     return batch, outcome, weights
@@ -61,7 +66,10 @@ def _fit_together(
         if batch.settings.model == "sharp":
             lateral = min(lateral, _MOST_SHARP_LATERAL)
     if batch.start is not None or thickness.size == 0:
-        earth, beta = half_space_start(batch, earth.thickness), None
+        earth, beta = (
+            half_space_start(batch, earth.thickness),
+            first_beta(batch, thickness.size + 1),
+        )
     weights = Weights(1.0 if lateral is None else lateral)
     rules = [CoolToTarget(target_rms=target * batch.expected_rms, beta0=beta)]
     assembly = Assembly(batch, earth, weights=weights)
@@ -163,7 +171,7 @@ def _sharpen(batch: Batch, smooth: Outcome, weights: Weights, stages: Stages) ->
     return stages.run("Sharpening", assembly, rules, batch.settings.max_iterations).after(smooth)
 
 
-def _beta_rule(batch: Batch) -> GroupDirective:
+def _beta_rule(layers: int, batch: Batch) -> GroupDirective:
     settings, target = batch.settings, batch.target_rms
     if settings.method == "occam":
         return OccamSearch(target_rms=target)
@@ -171,4 +179,4 @@ def _beta_rule(batch: Batch) -> GroupDirective:
         return CMDAdaptiveBeta(target_rms=target, rule=settings.cmd_rule or RULES[0])
     if settings.method == "marquardt":
         return StopWhenSettled(target_rms=target)
-    return CoolToTarget(target_rms=target)
+    return CoolToTarget(target_rms=target, beta0=first_beta(batch, layers))

@@ -1,5 +1,6 @@
 """Depths, layers and starting models from the data."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._utils.types import Floats, Indices
 from ..kernel.diffusion import diffusion_depth
 from ..maps import log_spaced_thicknesses
-from ..parameters import Earth
+from ..parameters import THICKNESS, Earth
 from ..simulation.from_soundings import plan_soundings
 from ..survey.soundings import Soundings
 from .settings import Settings
@@ -31,8 +32,11 @@ class Scales(NamedTuple):
     deep: Floats  # and at the last
 
 
-def half_space_scales(soundings: Soundings) -> Floats:
-    """One row of `Scales` per station; NaN for one without data."""
+def half_space_scales(soundings: Soundings, signed: bool = True) -> Floats:
+    """One row of `Scales` per station; NaN for one without data.
+
+    Unless `signed`, only the sizes of the values count, as over polarized ground.
+    """
     used, count = soundings.used, len(soundings)
     if not used.any():
         return np.full((count, 3), np.nan)
@@ -53,7 +57,8 @@ def half_space_scales(soundings: Soundings) -> Floats:
     for row, place in zip(scores, places, strict=True):
         low, high, share = responses[int(place)], responses[int(place) + 1], place % 1
         size = np.abs(low) ** (1 - share) * np.abs(high) ** share
-        miss = np.abs(np.arcsinh(np.sign(high if share > 0.5 else low) * size / noise) - observed)
+        sign = np.sign((high if share > 0.5 else low) if signed else observed)
+        miss = np.abs(np.arcsinh(sign * size / noise) - observed)
         row[:] = [np.bincount(owner, miss * window, count) for window in windows]
     best, early, late = _TRIED[0] * (_TRIED[1] / _TRIED[0]) ** places[_late_branch(scores)]
     # A part of the curve can also be matched on the wrong branch, decades away.
@@ -113,13 +118,24 @@ def resampled(earth: Earth, thickness: Floats) -> Earth:
     count = len(earth.resistivity)
     thickness = np.broadcast_to(thickness, (count, thickness.shape[-1]))
     if thickness.shape[1] == 0:
-        return Earth.of(np.exp(np.log(earth.resistivity).mean(axis=1, keepdims=True)), thickness)
+        return _relayered(earth, thickness, lambda table: table.mean(axis=1, keepdims=True))
     old, new = (np.log(_centres(part)) for part in (earth.thickness, thickness))
     # Moving each station's depths to a range of their own lets one call do them all.
     apart = 100.0 * np.arange(count)[:, None]
     new = np.clip(new, old[:, :1], old[:, -1:])
-    values = np.interp(new + apart, (old + apart).ravel(), np.log(earth.resistivity).ravel())
-    return Earth.of(np.exp(values), thickness)
+    return _relayered(
+        earth, thickness, lambda table: np.interp(new + apart, (old + apart).ravel(), table.ravel())
+    )
+
+
+def _relayered(earth: Earth, thickness: Floats, convert: Callable[[Floats], Floats]) -> Earth:
+    """`earth` on other layers, to which `convert` takes each table of transformed values."""
+    changed = {
+        p: p.transform.from_model(convert(p.transform.to_model(table)))
+        for p, table in earth.items()
+        if p.per == "layer"
+    }
+    return Earth({**earth, **changed, THICKNESS: thickness})
 
 
 def subdivided(earth: Earth, parts: int) -> Earth:
@@ -152,5 +168,9 @@ def segmented(earth: Earth, layers: int) -> Earth:
     edges = np.full((count, layers + 1), fine)
     for layer in range(layers - 1, -1, -1):
         edges[:, layer] = cuts[layer, np.arange(count), edges[:, layer + 1]]
-    means = np.diff(np.take_along_axis(sums, edges, axis=1)) / np.diff(edges)
-    return Earth.of(np.exp(means), np.diff(np.take_along_axis(depth, edges[:, :-1], axis=1)))
+
+    def means(table: Floats) -> Floats:
+        totals = np.pad(np.cumsum(table, axis=1), ((0, 0), (1, 0)))
+        return np.diff(np.take_along_axis(totals, edges, axis=1)) / np.diff(edges)
+
+    return _relayered(earth, np.diff(np.take_along_axis(depth, edges[:, :-1], axis=1)), means)

@@ -18,6 +18,9 @@ from .assembly import Weights
 from .batch import Batch
 from .data_errors import estimate_data_errors
 from .error_bars import error_bars
+from .extras.choice import choose_effects
+from .extras.crossings import restated, widened
+from .extras.reported import with_reported
 from .known_values import Known
 from .layered import fit_layered
 from .preparation import make_batch
@@ -36,10 +39,11 @@ def run_inversion(
 ) -> tuple[dict[str, Any], list[Notice]]:
     """Run the method that `settings` name; return a result's fields, and what to warn of."""
     began = time.perf_counter()
-    order, batch, weighing = _prepare(soundings, settings, known, stages)
+    order, batch, weighing, notices = _prepare(soundings, settings, known, stages)
     batch, outcome, weights = (fit_layered if settings.layered else fit_smooth)(batch, stages)
     stages.report("Uncertainty")
     errors, exact = error_bars(batch, outcome, weights)
+    models, parameters = with_reported(batch, outcome.earth, errors)
 
     if settings.errors == "auto":
         if not batch.coupled:
@@ -59,8 +63,8 @@ def run_inversion(
     outliers = diagnostics.outliers(soundings, predicted) if settings.robust else []
     return dict(
         soundings=soundings,
-        **{parameter.name: table for parameter, table in earth.items()},
-        **{name: table[back] for name, table in errors.items()},
+        **{name: table[back] for name, table in models.items()},
+        parameters={name: table[back] for name, table in parameters.items()},
         doi=doi[back],
         flag=verdict.labels[back],
         predicted=predicted,
@@ -75,23 +79,25 @@ def run_inversion(
         iterations=len(outcome.history) - 1,
         seconds=time.perf_counter() - began,
         history=dict(zip(("rms", "beta", "phi_m"), outcome.history.T.copy(), strict=True)),
-    ), verdict.notices + outliers
+    ), notices + verdict.notices + outliers
 
 
 def _prepare(
     soundings: Soundings, settings: Settings, known: list[Known], stages: Stages
-) -> tuple[Indices, Batch, Weighing]:
+) -> tuple[Indices, Batch, Weighing, list[Notice]]:
     """Put the stations in order, and settle which gates are fitted and to what errors."""
     order, neighbours = arrange(soundings, settings)
     ordered, rough = soundings[order], None
     if settings.couple_at == "elevation" and np.isnan(ordered.elevation[neighbours.pairs]).any():
         raise InputError("coupling at equal elevation needs the elevation of every station")
+    ordered, guess, polarized, notices = choose_effects(ordered, settings, neighbours, stages)
     weighing = as_stated(ordered)
     if settings.errors == "auto":
-        weighing, rough = estimate_data_errors(ordered, stages)
+        weighing, rough = estimate_data_errors(widened(ordered, polarized), stages, guess)
+        weighing = restated(weighing, ordered) if polarized.any() else weighing
     if settings.average is not None:
         weighing = averaged(weighing, settings.average)
-    batch = make_batch(weighing.soundings, order, neighbours, settings, known, stages)
+    batch = make_batch(weighing.soundings, order, neighbours, settings, known, stages, guess)
     depth = 0.0
     if rough and not (settings.layered or settings.max_depth or settings.thicknesses is not None):
         doi = stages.by_chunks(_DOI_TITLE, depth_of_investigation, weighing.soundings, rough)
@@ -100,6 +106,7 @@ def _prepare(
         order,
         attrs.evolve(batch, expected_rms=weighing.expected_rms, least_depth=depth),
         weighing,
+        notices,
     )
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._utils.types import Floats, Indices
-from ..appraisal.queries import shared_doi, shown_depth
+from ..appraisal.queries import shared_doi, shown_depth, solved_tables
 from ..mesh3d.transfer import AIR_CONDUCTIVITY, Mesh
 from ..survey.lines import Line, find_lines
 from ..survey.positions import ground_elevation, positions
@@ -43,6 +43,7 @@ def write_sections(result: Result, path: Path) -> None:
         "std_factor": result.std_factor[stations],
         "above_doi": top < shared_doi(result)[stations, None],
         "rms": np.broadcast_to(result.station_rms[stations, None], top.shape),
+        **{name: table[stations] for name, table in solved_tables(result, "layer").items()},
     }
     _write(path, points.reshape(-1, 3), first + [0, 2, 3, 1], _QUAD, values)
 

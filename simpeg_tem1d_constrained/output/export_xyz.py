@@ -12,6 +12,7 @@ import pandas as pd
 
 from .. import __version__
 from .._utils.types import Indices, Texts
+from ..appraisal.queries import solved_tables
 
 if TYPE_CHECKING:
     from ..result.result import Result
@@ -42,6 +43,7 @@ def write_xyz(result: Result, path: Path) -> None:
         "THK_": ("%.6g", result.thickness),
         "THK_STD_": ("%.6g", result.thickness_std_factor - 1),
         "DOI_STANDARD": ("%.6g", result.doi),
+        **{f"{name.upper()}_": ("%.6g", t) for name, t in solved_tables(result, "layer").items()},
     }
     names, formats = [], []
     for name, (spelling, values) in columns.items():

@@ -15,7 +15,7 @@ import xarray as xr
 from .. import __version__
 from .._utils.types import Texts
 from ..errors import InputError
-from ..parameters import PARAMETERS
+from ..parameters import LOG, PARAMETERS, REPORTED
 from ..survey import soundings as columns
 from ..survey.soundings import Soundings
 from ..survey.system import system_from_dict, system_to_dict
@@ -38,10 +38,16 @@ _DIMENSIONS = {
     "stated_error": ("gate",),
     "neighbours": ("pair", "end"),
 }
+_FURTHER = {name: _SHAPES[p.per] for p in REPORTED for name in (p.name, p.error_name)}
 _DATA_UNIT = "data"  # stands for the unit of the survey's values
 _MEANINGS = {
-    **{p.name: (p.unit, p.meaning) for p in PARAMETERS},
-    **{p.error_name: ("1", f"standard deviation of {p.name}, as a factor") for p in PARAMETERS},
+    **{p.name: (p.unit, p.meaning) for p in PARAMETERS + REPORTED},
+    **{
+        p.error_name: ("1", f"standard deviation of {p.name}, as a factor")
+        if p.transform is LOG
+        else (p.unit, f"standard deviation of {p.name}")
+        for p in PARAMETERS + REPORTED
+    },
     "depth_std_factor": ("1", "standard deviation of interface depth, as a factor"),
     "top": ("m", "depth to the top of the layer"),
     "doi": ("m", "depth of investigation"),
@@ -124,6 +130,7 @@ def _to_dataset(result: Result) -> xr.Dataset:
             for name, dims in _DIMENSIONS.items()
             if getattr(result, name, None) is not None
         },
+        **{name: (_FURTHER[name], table) for name, table in result.parameters.items()},
         **{name: ("station", getattr(data, name)) for name in columns.STATION_NUMBERS},
         **{name: ("gate", getattr(data, name)) for name in ("sounding", *columns.GATE_NUMBERS)},
         **{name: _text("station", getattr(data, name)) for name in columns.STATION_TEXT},
@@ -199,6 +206,7 @@ def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
             if _CAUSE in dataset
             else {}
         ),
+        parameters={name: dataset[name].values for name in _FURTHER if name in dataset},
         noise=json.loads(attributes.get("noise", "{}")),
         flag=_read_text(dataset["flag"]),
         method=attributes["method"],

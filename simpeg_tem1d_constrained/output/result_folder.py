@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from .._utils import checks
 from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..errors import InputError
+from ..parameters import DRAWN
 
 if TYPE_CHECKING:
     from ..result.result import Result
@@ -20,7 +22,8 @@ RESULT_FILES = ("models.csv", "fit.csv", "misfit.csv", "summary.json", "result.n
 def check_result_folder(folder: PathLike, *, overwrite: bool = False, inputs: Inputs = ()) -> None:
     """Refuse, before an inversion, a folder that `save_result` would refuse after it."""
     pictures = ["maps.png", "convergence.png", "data.png"]
-    pictures += [path.name for path in Path(folder).glob("section*.png")]
+    stems = ("section", *(p.name for p in DRAWN))
+    pictures += [path.name for stem in stems for path in Path(folder).glob(f"{stem}*.png")]
     check_writable(folder, [*RESULT_FILES, *pictures], overwrite, inputs=inputs)
 
 
@@ -39,7 +42,12 @@ def save_result(
     from . import result_tables
     from .netcdf import write_netcdf
     from .report import write_report
-    from .result_pictures import data_pictures, overview_pictures, section_pictures
+    from .result_pictures import (
+        data_pictures,
+        overview_pictures,
+        parameter_pictures,
+        section_pictures,
+    )
 
     limits = None if color_limits is None else checks.bounds("color_limits", color_limits)
     inputs = list(inputs)
@@ -53,7 +61,8 @@ def save_result(
         lines = find_lines(result.soundings)
         sections, data = section_pictures(result, lines, limits), data_pictures(result, lines)
         overviews = overview_pictures(result, limits)
-        pictures = sections + data + overviews
+        further = parameter_pictures(result, lines)
+        pictures = [*sections, *chain.from_iterable(further), *data, *overviews]
         for picture in pictures:
             (stage / picture.file).write_bytes(picture.png)
         summary = result_tables.summary(result)
@@ -63,7 +72,7 @@ def save_result(
             pictures=[picture.file for picture in pictures],
         )
         write_index(stage / "summary.json", summary)
-        write_report(result, summary, sections, data, overviews, stage / "report.html")
+        write_report(result, summary, sections, further, data, overviews, stage / "report.html")
     warn_of_missing_font(result.soundings)
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from .._utils.types import Floats, Indices
 from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth, typical_doi
+from ..parameters import DRAWN
 from ..plotting import curves, data_profiles, plan_views, sections, style
 from ..plotting.along_line import SIZE
 from ..survey.lines import Line, find_lines
@@ -62,6 +63,26 @@ def section_pictures(result: Result, lines: Sequence[Line], limits: Limits) -> l
         places = np.interp(line.distance, ax.get_xlim(), (left, left + width))
         caption = f"Line {line.name}" if line.name else "Section"
         pictures.append(Picture(file, caption, _png(ax), line.stations, places))
+    return pictures
+
+
+def parameter_pictures(result: Result, lines: Sequence[Line]) -> list[list[Picture]]:
+    """For each of `section_pictures`, the sections of what else was solved for."""
+    names = [p.name for p in DRAWN if p.name in result.parameters]
+    pictures: list[list[Picture]] = [[] for _ in line_files("", lines, style.MAX_PICTURES)]
+    for name in names:
+        values, norm, label = sections.shown_parameter(result, name)
+        for own, (file, line) in zip(
+            pictures, line_files(name, lines, style.MAX_PICTURES), strict=True
+        ):
+            if len(line.stations) > 1:
+                figure = Figure(figsize=SIZE)
+                ax = figure.add_axes(_SECTION_BOX)
+                drawn = sections.draw_section(
+                    ax, result, line, norm, shown_depth(result), cmap="magma", values=values
+                )
+                style.colour_bar(drawn, ax, label, cax=figure.add_axes(_BAR_BOX), extend="max")
+                own.append(Picture(file, label, _png(ax)))
     return pictures
 
 

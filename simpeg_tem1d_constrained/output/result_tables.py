@@ -10,8 +10,8 @@ import pandas as pd
 
 from .. import __version__
 from .._utils.types import Floats, Indices, Texts
-from ..appraisal.queries import has_free_interfaces
-from ..parameters import PARAMETERS
+from ..appraisal.queries import has_free_interfaces, solved_tables
+from ..parameters import PARAMETERS, REPORTED
 from ..survey.system import system_to_dict
 from .netcdf import FORMAT_VERSION, json_ready
 
@@ -49,6 +49,7 @@ def models_table(result: Result) -> pd.DataFrame:
         columns["depth_std_factor"] = per_layer(result.depth_std_factor)
     if result.conditional_std_factor is not None:
         columns["conditional_std_factor"] = result.conditional_std_factor.ravel()
+    columns |= {name: table.ravel() for name, table in solved_tables(result, "layer").items()}
     return pd.DataFrame(columns, copy=False)
 
 
@@ -105,6 +106,7 @@ def summary(result: Result) -> dict[str, Any]:
         "stations_flagged": np.count_nonzero(result.flag != ""),
         "error_floor": data.error_floor,
         "noise": result.noise,
+        "solved_for": [p.name for p in REPORTED if p.name in result.parameters],
         "crs": data.crs,
         "settings": result.settings,
         "assumptions": data.assumptions,

@@ -12,6 +12,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from .._utils.types import Floats, Indices, Texts
+from ..parameters import DRAWN
 from ..plotting.curves import value_label
 from ..plotting.plan_views import MISFIT_COLOURS, misfit_limit
 from ..survey.placeholders import distance_if_far
@@ -43,6 +44,11 @@ def station_payload(
             "factor": result.std_factor[kept],
             "doi": result.doi[kept],
             "rms": result.station_rms[kept],
+            **{
+                p.name: result.parameters[p.name][kept]
+                for p in DRAWN
+                if p.name in result.parameters
+            },
         }
     with np.errstate(over="ignore"):
         arrays = {name: values.astype("<f4") for name, values in singles.items()}

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from .._utils import checks
 from ..appraisal.queries import has_free_interfaces, shown_depth
 from ..errors import InputError
+from ..parameters import PHASE, VISCOSITY
 from ..survey.soundings import Soundings
 from . import style
 
@@ -60,7 +61,21 @@ def plot_sounding(
         raise InputError(f"a sounding needs 3 axes (data, residuals, model), not {len(axes)}")
     _draw_fit(axes[0], axes[1], result, index)
     draw_model(axes[2], result, index, shown_depth(result, [index]))
+    _draw_effects(axes[2], result, index)
     return list(axes)
+
+
+def _draw_effects(ax: Axes, result: Result, index: int) -> None:
+    """Add the phase to a station's model, on a scale of its own, and name its viscosity."""
+    if np.any(phase := result.parameters.get(PHASE.name, np.zeros_like(result.top))[index]):
+        top, twin = result.top[index], ax.twiny()
+        levels = np.r_[top, max(ax.get_ylim()[0], top[-1])].repeat(2)[1:-1]
+        twin.plot(phase.repeat(2), levels, color="C1", lw=1)
+        twin.set_xlim(left=0)
+        twin.set_xlabel(PHASE.label, color="C1")
+    if VISCOSITY.name in result.parameters:
+        text = f"{VISCOSITY.label} {result.parameters[VISCOSITY.name][index, 0]:.2g}"
+        ax.text(0.97, 0.97, text, transform=ax.transAxes, ha="right", va="top", fontsize="small")
 
 
 def sounding_axes(make_figure: style.FigureMaker) -> list[Axes]:

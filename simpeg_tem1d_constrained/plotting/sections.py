@@ -13,8 +13,9 @@ from matplotlib.colors import Normalize
 
 from .._utils import checks
 from .._utils.types import Floats, Mask
-from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth
+from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth, solved_tables
 from ..errors import InputError
+from ..parameters import LOG, REPORTED
 from ..survey.lines import Line
 from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
@@ -39,6 +40,7 @@ def plot_section(
     misfit: bool = True,
     boreholes: Boreholes | None = None,
     cmap: style.ColourMap = style.COLOUR_MAP,
+    parameter: str = "resistivity",
 ) -> Axes:
     """Draw resistivity along a line, under its topography, faded below the depth of investigation.
 
@@ -62,6 +64,9 @@ def plot_section(
         ground), and ``resistivity`` (Ω·m), ``label`` or both. Holes near the line are drawn.
     cmap : str or matplotlib.colors.Colormap, default "viridis"
         The colours.
+    parameter : str, default "resistivity"
+        Or one of the layers' ``Result.parameters``, such as ``"phase"``. `limits` are then in its
+        unit.
 
     Returns
     -------
@@ -70,14 +75,36 @@ def plot_section(
     """
     style.check_result(result)
     chosen = choose_line(result.soundings, line)
-    norm = style.log_norm(resolved_resistivity(result), limits)
+    values, norm, label = shown_parameter(result, parameter, limits)
+    if boreholes is not None and values is not result.resistivity:
+        raise InputError(f"boreholes are drawn on resistivity, not on {parameter}")
     depth = _depth([result], max_depth)
     ax = style.axes_or_new(ax, SIZE)
-    drawn = draw_section(ax, result, chosen, norm, depth, misfit=misfit, cmap=cmap)
+    drawn = draw_section(ax, result, chosen, norm, depth, misfit=misfit, cmap=cmap, values=values)
     if boreholes is not None:
         draw_boreholes(ax, result.soundings, chosen, boreholes, drawn)
-    style.colour_bar(drawn, ax)
+    style.colour_bar(drawn, ax, label)
     return ax
+
+
+def shown_parameter(
+    result: Result, name: str, limits: Sequence[float] | None = None
+) -> tuple[Floats, Normalize, str]:
+    """The table of the layers' parameter of this `name`, its colour scale, and its label."""
+    solved = {p.name: p for p in REPORTED if p.name in solved_tables(result, "layer")}
+    if checks.choice("parameter", name, ("resistivity", *solved)) == "resistivity":
+        norm = style.log_norm(resolved_resistivity(result), limits)
+        return result.resistivity, norm, style.RESISTIVITY_LABEL
+    values, p = result.parameters[name], solved[name]
+    seen = values[~(result.top > result.doi[:, None])]
+    if p.transform is LOG:
+        return values, style.log_norm(seen, limits), p.label
+    if limits is None:
+        return values, Normalize(0, np.percentile(seen, 99) or 1), p.label
+    low, high = checks.numbers("limits", limits, np.inf, 2)
+    if not low < high:
+        raise InputError(f"limits must rise, not run from {low:g} to {high:g}")
+    return values, Normalize(low, high), p.label
 
 
 def plot_comparison(
@@ -142,8 +169,9 @@ def draw_section(
     *,
     misfit: bool = True,
     cmap: style.ColourMap = style.COLOUR_MAP,
+    values: Floats | None = None,
 ) -> QuadMesh:
-    """Draw `line` down to `depth` m, without a colour bar."""
+    """Draw the resistivities or other `values` of `line` to `depth` m, without a colour bar."""
     data = result.soundings
     stations, distance = thinned(line)
     has_ground = line.located and bool(np.nan_to_num(data.elevation[stations]).any())
@@ -158,7 +186,7 @@ def draw_section(
     depths = np.pad(np.cumsum(result.thickness[stations], axis=1), ((0, 0), (1, 0))).repeat(2, 0)
     levels = surface[:, None] + down * np.c_[np.minimum(depths, reach[:, None]), reach]
     colours = np.full((edges.size - 1, depths.shape[1]), np.nan)
-    colours[::2] = result.resistivity[stations]
+    colours[::2] = (result.resistivity if values is None else values)[stations]
     across = np.broadcast_to(edges[:, None], levels.shape)
     drawn = ax.pcolormesh(across, levels, colours, norm=norm, cmap=cmap, rasterized=True)
 

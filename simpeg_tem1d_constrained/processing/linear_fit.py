@@ -27,6 +27,8 @@ class LinearFit(NamedTuple):
     jacobian: Floats  # (gates, layers), by log resistivity
     #: The response at the same gates, had each station the earth of the station given for it.
     with_earths_of: Callable[[Indices], Floats]
+    #: (gates, any): the change per standard deviation of each parameter besides resistivity.
+    freedom: Floats | None = None
 
 
 class DecayTable:
@@ -65,6 +67,9 @@ class DecayTable:
         # Real contrasts have long tails, so a step that the fit already has costs little.
         spread = np.sqrt(_ROUGHNESS**2 * np.diff(depth) + np.diff(model) ** 2)
         steps *= np.c_[np.full(len(depth), _LEVEL), spread][:, None]
+        if fit.freedom is not None:
+            more = [self.table(column / scale) for column in fit.freedom[gate].T]
+            steps = np.dstack([steps, *more])
         self.earth = steps @ steps.transpose(0, 2, 1)
 
     def table(self, values: Floats, fill: float = 0.0) -> Floats:

@@ -91,6 +91,5 @@ class Reference(Rows):
 
     _multiplier_pair = "alpha_s"
 
-    def __init__(self, n_parameters: int, weight: float) -> None:
-        weights = np.full(n_parameters, weight)
-        super().__init__(sparse.identity(n_parameters), weights, reference_model_in_smooth=True)
+    def __init__(self, weights: Floats) -> None:
+        super().__init__(sparse.identity(weights.size), weights, reference_model_in_smooth=True)

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._utils.types import Floats, Indices, PathLike, Texts
+from ..appraisal.queries import earth_of
+from ..errors import DataWarning
 from ..survey.soundings import Soundings
 
 if TYPE_CHECKING:
@@ -20,6 +22,11 @@ if TYPE_CHECKING:
     from simpeg.data import Data
     from simpeg.electromagnetics.time_domain import Survey
     from simpeg.simulation import BaseSimulation
+
+_NOT_PLAIN = (
+    "these data hold polarization or viscosity, which conductivity alone cannot fit, while to_mesh "
+    "gives only the conductivity at zero frequency; a plain 3D inversion needs early gates"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,9 +38,12 @@ class Result:
     soundings : Soundings
         The data, with every gate that was read, and the errors that the inversion weighed.
     resistivity : (n_stations, n_layers) ndarray
-        In Ω·m, top down.
+        In Ω·m at zero frequency, top down.
     thickness : (n_stations, n_layers - 1) ndarray
         In m.
+    parameters : dict of str to ndarray
+        What else was solved for, and its errors; empty for a plain earth. Shaped as `resistivity`:
+        ``chargeability``, ``tau`` (Pelton's, s), ``c``, ``phase`` (mrad) and ``dchi``.
     predicted : (n_gates,) ndarray
         The models' response at every gate of `soundings`, culled ones too.
     stated_error : (n_gates,) ndarray
@@ -92,6 +102,7 @@ class Result:
     stated_error: Floats = field(default_factory=lambda: np.empty(0))
     error_cause: Texts = field(default_factory=lambda: np.empty(0, dtype=object))
     noise: dict[str, dict[str, object]] = field(default_factory=dict)
+    parameters: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.stated_error.size != self.predicted.size:  # the errors were taken as stated
@@ -194,7 +205,7 @@ class Result:
         fade_below_doi: bool = True,
         topography: ArrayLike | None = None,
     ) -> Floats:
-        """Return the conductivity in S/m of each cell of a 3D ``TensorMesh`` or ``TreeMesh``.
+        """Return the DC conductivity in S/m of each cell of a 3D ``TensorMesh`` or ``TreeMesh``.
 
         Air is 1e-8 S/m. See `SoundingsToMesh` for the options and for how cells are filled.
         """
@@ -224,8 +235,17 @@ class Result:
         from ..mesh3d.transfer import draped, ground_at
         from ..simulation.to_simpeg import corrected_to_stock, stock_survey
 
-        models = (self.resistivity, self.thickness, self.predicted)
-        soundings = corrected_to_stock(draped(self, topography).soundings, *models)
+        earth = earth_of(self)
+        if earth.optional:
+            warnings.warn(_NOT_PLAIN, DataWarning, stacklevel=2)
+        models = (
+            self.resistivity * (1 - earth.optional.get("eta", 0.0)),
+            self.thickness,
+            self.predicted,
+        )
+        soundings = corrected_to_stock(
+            draped(self, topography).soundings, *models, **earth.optional
+        )
         ground = None if topography is None else partial(ground_at, self, topography=topography)
         return stock_survey(soundings, ground)
 

@@ -11,6 +11,7 @@ from ..parameters import Earth
 from ..processing.linear_fit import LinearFit
 from ..survey.soundings import Soundings
 from .from_soundings import plan_soundings
+from .trade_offs import trade_offs
 
 _ENOUGH_LAYERS = 25
 _SHARES = np.geomspace(0.03, 1.2, 14)  # of the last gate's diffusion depth
@@ -25,8 +26,8 @@ def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
         np.maximum.at(latest, plan.sounding, plan.lags)
         deepest = layered_diffusion_depth(latest, earth.resistivity, earth.top)
         earth = earth.cut_at(deepest[:, None] * _SHARES)
-    sigma, thickness = 1 / earth.resistivity, earth.thickness
-    predicted, rows = plan.evaluate(sigma, thickness, CONDUCTIVITY)
+    sigma, thickness, more = earth.conductivity, earth.thickness, earth.optional
+    predicted, rows = plan.evaluate(sigma, thickness, CONDUCTIVITY, None, None, **more)
 
     kinds = _gate_kinds(plan)
     keys, first = np.unique(plan.sounding * kinds.size + kinds, return_index=True)
@@ -37,12 +38,17 @@ def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
         twin = known.get_indexer(stations[plan.sounding] * kinds.size + kinds)
         only = np.bincount(plan.sounding, twin < 0, len(soundings)) > 0
         other = coarse.at(stations)
-        fresh = plan.response(1 / other.resistivity, other.thickness, only)
+        fresh = plan.response(other.conductivity, other.thickness, only, **other.optional)
         return np.where(twin < 0, fresh, predicted[first[twin]])
 
     middle = earth.top + np.c_[thickness, thickness[:, -1]] / 2
     return LinearFit(
-        -np.log(sigma), np.log(middle), predicted, -rows * sigma[plan.sounding], with_earths_of
+        np.log(earth.resistivity),
+        np.log(middle),
+        predicted,
+        -rows * sigma[plan.sounding],
+        with_earths_of,
+        trade_offs(plan, earth),
     )
 
 

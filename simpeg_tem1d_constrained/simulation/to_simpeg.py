@@ -87,12 +87,13 @@ def beyond_stock(soundings: Soundings) -> list[str]:
 
 
 def corrected_to_stock(
-    soundings: Soundings, resistivity: Floats, thickness: Floats, predicted: Floats
+    soundings: Soundings, resistivity: Floats, thickness: Floats, predicted: Floats, **more: Floats
 ) -> Soundings:
     """The data that a system within SimPEG's means would have measured.
 
     The difference between the two systems' responses to the layered models is added to the
-    data, so that each residual, and its standard deviation, stays as it was.
+    data, so that each residual, and its standard deviation, stays as it was. The layers are as for
+    `Plan.evaluate`, with their `resistivity` at infinite frequency.
     """
     if not beyond_stock(soundings):
         return soundings
@@ -103,7 +104,9 @@ def corrected_to_stock(
         changes.update(loop_x=np.nan, loop_y=np.nan, receiver_height=soundings.loop_height)
     simple = soundings.replace(**changes)
     value, used = soundings.value.copy(), soundings.used
-    value[used] += plan_soundings(simple).response(1 / resistivity, thickness) - predicted[used]
+    value[used] += (
+        plan_soundings(simple).response(1 / resistivity, thickness, None, **more) - predicted[used]
+    )
     return simple.replace(value=value, error=soundings.standard_deviation, error_floor=0.0)
 
 

@@ -62,6 +62,8 @@ class Stations {
       Number.isFinite(x) && `x ${x.toFixed(1)} m, y ${y.toFixed(1)} m`,
       this.layers && (Number.isNaN(rms) ? "no gate in use" : `RMS ${rms.toFixed(2)}`),
       Number.isFinite(doi) && `depth of investigation ${short(doi)} m`,
+      this.phase && `phase up to ${short(Math.max(...this.layersOf(station).map((layer) => this.phase[layer])))} mrad`,
+      this.dchi && `viscous susceptibility ${short(this.dchi[station * this.layers])}`,
     ].filter(Boolean).join(" · ");
   }
 
