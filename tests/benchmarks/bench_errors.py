@@ -23,7 +23,9 @@ for number, (earth, system) in enumerate(
     line = spoiled(earth, system, drowned=(0.1, 0.3)[number % 2], seed=seed)
     ideal = tem.invert(line.truth.data, errors="stated")
     auto, stated = (tem.invert(line.data, errors=rule) for rule in ("auto", "stated"))
-    errors = [model_error(each, line.truth, np.median(ideal.doi)) for each in (ideal, auto, stated)]
+    expert = tem.invert(line.culled_by_expert, errors="stated")
+    deepest = np.median(ideal.doi)
+    errors = [model_error(each, line.truth, deepest) for each in (ideal, auto, stated, expert)]
     rows.append(
         {
             "earth": earth,
@@ -31,6 +33,8 @@ for number, (earth, system) in enumerate(
             "noise alone": errors[0],
             "auto / that": errors[1] / errors[0],
             "stated / that": errors[2] / errors[0],
+            "expert / that": errors[3] / errors[0],
+            "invented, expert": invented_conductors(expert, line.truth).mean(),
             "invented, auto": invented_conductors(auto, line.truth).mean(),
             "invented, stated": invented_conductors(stated, line.truth).mean(),
             "couplings caught": np.mean(auto.flag[line.coupled] != ""),

@@ -1,11 +1,15 @@
 """``invert`` minimises the objectives that the manual prints, written out here by hand."""
 
+from unittest.mock import MagicMock
+
 import earths
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.inversion.station_order import PATCH, sample_patches
+from simpeg_tem1d_constrained.parameters import Earth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, GROUND = np.array([0, 20, 40, 80.0]), np.array([100, 104, 101, 107.0])
@@ -83,3 +87,21 @@ def test_default_bounds_make_room_for_the_ground():
     result = tem.invert(brine, layers=1)
     assert result.settings["bounds"] == [0.01, 1e4]
     assert_allclose(result.resistivity, 0.06, rtol=0.03)
+
+
+def test_flags_errors_and_priors_keep_the_callers_order(data):
+    backwards = data.cull(data.sounding == 0, "test")[::-1]
+    known = {"station": "2", "parameter": "resistivity", "layer": 1, "value": 77}
+    result = tem.invert(backwards, layers=4, lateral_weight=1, priors=[known], errors="stated")
+    assert list(result.flag == "no data") == [False, False, False, True]
+    assert_allclose(result.stated_error, backwards.standard_deviation)
+    assert result.resistivity[2, 0] == pytest.approx(77)
+
+
+def test_the_patches_that_choose_the_weights_hold_a_lone_anomaly():
+    count = 40 * PATCH
+    resistivity = np.where(np.arange(count) == 7 * PATCH + 5, 5.0, 50.0)[:, None]
+    batch = MagicMock(gates=np.ones(count), data_weight=1.0, __len__=lambda _: count)
+    batch.neighbours = tem.Neighbours.along_lines(np.arange(count, dtype=float))
+    some = sample_patches(batch, Earth.of(resistivity, np.empty((count, 0))))
+    assert resistivity.argmin() in some and some.size == 6 * PATCH
