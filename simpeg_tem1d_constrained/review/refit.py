@@ -16,6 +16,8 @@ from ..inversion import diagnostics, update
 from ..inversion.assembly import Weights
 from ..inversion.batch import Batch
 from ..inversion.error_bars import error_bars
+from ..inversion.extras.crossings import SIGN_CHANGE
+from ..inversion.extras.reported import with_reported
 from ..inversion.known_values import known_values
 from ..inversion.layered import fit_layered
 from ..inversion.preparation import make_batch
@@ -26,7 +28,17 @@ from ..inversion.stages import Outcome, Stages
 from ..inversion.station_order import arrange
 from ..io.tables.priors_table import read_priors
 from ..output.station_payload import gates_of
-from ..parameters import OPTIONAL_PARAMETERS, PARAMETERS, Earth
+from ..parameters import (
+    CHARGEABILITY,
+    EXPONENT,
+    MAXIMUM_PHASE,
+    PHASE,
+    REPORTED,
+    SHARED_VISCOSITY,
+    TAU,
+    VISCOSITY,
+    Earth,
+)
 from ..processing.culling import NOISE
 from ..processing.weighing import MISFIT, as_stated
 from ..regularization.neighbours import Neighbours, among, components
@@ -56,6 +68,9 @@ class Refitter:
         self._usual_beta = float(whole.history["beta"][-1])
         lone = np.bincount(group := components(self._neighbours)) == 1
         self._one_beta = self._settings.layered or lone.size == 1
+        # Layers chosen from the data bound the depth of investigation.
+        base = whole.top[:, -1].max()
+        self._deepest = np.inf if self._settings.layered or whole.doi.max() > base else base
         self._group, self._beta = group, np.full(lone.size, np.nan)
         self._stages, self._libraries = Stages(lambda text: None), ThreadpoolController()
 
@@ -70,7 +85,7 @@ class Refitter:
 
     def warm_up(self) -> None:
         """Load the compiled code, for which the first edit would otherwise wait."""
-        next(self._refitted(self._whole, self._whole.gates_used.argmax(keepdims=True)))
+        next(self._refitted(self._whole, self._whole.gates_used.argmax(0, keepdims=True)))
 
     def _refitted(self, result: Result, changed: Indices) -> Iterator[Result]:
         whole, patch = self._whole, update.patch_around(changed, self._neighbours)
@@ -84,18 +99,20 @@ class Refitter:
             batch = self._batch(result.soundings, stations, neighbours)
             start = self._start(result, stations, rings == 0)
             batch, outcome = self._fit(batch, start, stations, rings == 0)
-            doi = depth_of_investigation(soundings, outcome.earth)
+            doi = np.minimum(depth_of_investigation(soundings, outcome.earth), self._deepest)
             predicted = result.predicted.copy()
             predicted[gates_of(result.soundings, stations)] = predict(soundings, outcome.earth)
         flag = diagnostics.judge(batch, outcome, doi, as_stated(soundings)).labels
         flag = np.where(self._flag_stands(result.soundings)[stations], whole.flag[stations], flag)
-        models = {parameter.name: table for parameter, table in outcome.earth.items()}
+        models = {parameter.name: table for parameter, table in outcome.earth.completed.items()}
         result = _patched(result, stations, doi=doi, flag=flag, **models)
         yield (result := dataclasses.replace(result, predicted=predicted))
         with self._libraries.limit(limits=1, user_api="blas"):
             errors = error_bars(batch, outcome, self._weights)[0]
+            layers, others = with_reported(batch, outcome.earth, errors)
         inner = rings > 1  # error bars near the rim lack the support of the stations beyond it
-        yield _patched(result, stations[inner], **{k: v[inner] for k, v in errors.items()})
+        rows = {name: table[inner] for name, table in (layers | others).items()}
+        yield _patched(result, stations[inner], **rows)
 
     def _flag_stands(self, soundings: Soundings) -> Mask:
         """The stations that keep a flag which only a whole inversion can give."""
@@ -124,7 +141,10 @@ class Refitter:
         place = {int(station): number for number, station in enumerate(stations)}
         known = [k._replace(station=place[k.station]) for k in self._known if k.station in place]
         order = np.arange(stations.size)
-        batch = make_batch(survey[stations], order, neighbours, self._settings, known, self._stages)
+        guess = _earth(self._whole, stations) if self._whole.parameters else None
+        batch = make_batch(
+            survey[stations], order, neighbours, self._settings, known, self._stages, guess
+        )
         if self._settings.errors == "stated" and batch.coupled:
             return weigh_stations(batch, self._stages)[0]  # estimated errors hold these weights
         return attrs.evolve(batch, expected_rms=self._expected_rms(batch.soundings, stations))
@@ -133,7 +153,7 @@ class Refitter:
         """Of the true earth: a fault that many gates share does not show as their scatter."""
         whole, used = self._whole, data.used
         gates = gates_of(whole.soundings, stations)[used]
-        shared = ~np.isin(whole.error_cause[gates], ["", NOISE, MISFIT])
+        shared = ~np.isin(whole.error_cause[gates], ["", NOISE, MISFIT, SIGN_CHANGE])
         ratio = np.where(shared, whole.stated_error[gates] / data.standard_deviation[used], 1.0)
         squares = np.bincount(data.sounding[used], np.fmin(ratio, 1.0) ** 2, len(data))
         counts = np.bincount(data.sounding[used], minlength=len(data))
@@ -158,15 +178,27 @@ class Refitter:
 
 
 def _earth(result: Result, stations: Indices) -> Earth:
-    tables = {p: getattr(result, p.name, None) for p in (*PARAMETERS, *OPTIONAL_PARAMETERS)}
-    return Earth({p: table[stations] for p, table in tables.items() if table is not None})
+    """The unknowns of the inversion, from what its result reports of them."""
+    earth = Earth.of(result.resistivity[stations], result.thickness[stations])
+    found = {
+        p: table[stations] for p in REPORTED if (table := result.parameters.get(p.name)) is not None
+    }
+    if PHASE in found:
+        c, eta, tau = (found[p][:, :1] for p in (EXPONENT, CHARGEABILITY, TAU))
+        share, peak = found[PHASE] / (PHASE.allowed[1] * c), tau * (1 - eta) ** (0.5 / c)
+        earth.update(zip(MAXIMUM_PHASE, (share, peak, c), strict=True))
+    if VISCOSITY in found:
+        earth[SHARED_VISCOSITY] = found[VISCOSITY][:, :1]
+    return earth
 
 
-def _patched(result: Result, stations: Indices, **rows: object) -> Result:
+def _patched(result: Result, stations: Indices, **rows: Any) -> Result:
     """`result` with other `rows` at these stations, in the tables that it has."""
-    tables: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
+    parameters = dict(result.parameters)
     for name, values in rows.items():
-        if (table := getattr(result, name, None)) is not None:
-            tables[name] = np.array(table)
-            tables[name][stations] = values
-    return dataclasses.replace(result, **tables)
+        if (table := parameters.get(name, getattr(result, name, None))) is not None:
+            table = np.array(table)
+            table[stations] = values
+            (parameters if name in parameters else fields)[name] = table
+    return dataclasses.replace(result, parameters=parameters, **fields)

@@ -15,6 +15,7 @@ from .session import Review
 
 # How far an edit reaches from what is selected.
 SCOPES = ("selection", "stations", "line", "survey")
+RULES = ("errors", "polarization", "viscosity")  # options that decide for themselves unless told
 
 
 def carry_out(review: Review, action: str, body: object) -> None:
@@ -65,12 +66,13 @@ def _indices(name: str, values: object, count: int) -> Indices:
 
 def _settings(body: Mapping[str, object]) -> dict[str, object]:
     """The options that the page changes; None is chosen from the data."""
-    checkers = {
-        "method": lambda value: checks.choice("the method", value, METHODS),
-        "model": lambda value: checks.choice("the model", value, FLAGS["model"].choices),
-        "errors": lambda value: checks.choice("the errors", value, FLAGS["errors"].choices),
-        "lateral_weight": lambda value: checks.number("the lateral weight", value, 0),
-    }
-    if unknown := set(body) - set(checkers):
+    choices = {"method": METHODS} | {name: FLAGS[name].choices for name in ("model", *RULES)}
+    if unknown := set(body) - {*choices, "lateral_weight"}:
         raise InputError(f"the page cannot set {min(unknown)[:40]!r}")
-    return {name: None if value is None else checkers[name](value) for name, value in body.items()}
+
+    def checked(name: str, value: object) -> object:
+        if name in choices:
+            return checks.choice(f"the {name}", value, choices[name])
+        return checks.number("the lateral weight", value, 0)
+
+    return {name: None if value is None else checked(name, value) for name, value in body.items()}

@@ -7,6 +7,7 @@ from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth
 from ..inversion.options import COUPLED, FLAGS, METHODS
 from ..output import station_payload as payload
 from ..output.result_tables import error_notes
+from ..parameters import DRAWN, RESISTIVITY
 from ..plotting import style
 from ..plotting.along_line import column_edges
 from ..processing.edits import DROPPED
@@ -14,11 +15,12 @@ from ..survey.lines import Line, find_lines
 from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 from .decisions import KEPT, RAISED
+from .requests import RULES
 from .session import Review, State
 
 MAX_SHOWN = 400  # stations at a time; a longer line is shown in parts
 
-_SETTINGS = ("method", "model", "errors", "lateral_weight")
+_SETTINGS = ("method", "model", "lateral_weight", *RULES)
 _STEPS_LISTED = 100
 _LONE_WIDTH = 10.0  # m, of the column of a station that is a line of its own
 
@@ -56,7 +58,12 @@ def survey(review: Review, layout: Layout) -> dict[str, object]:
         "methods": METHODS,
         "coupled": COUPLED,
         "models": FLAGS["model"].choices,
-        "errors": FLAGS["errors"].choices,
+        "rules": {name: FLAGS[name].choices for name in RULES},
+        "quantities": {
+            "resistivity": RESISTIVITY.label,
+            "factor": "Error (factor)",
+            **{p.name: p.label for p in DRAWN},
+        },
         "limits": review.project.color_limits,
         "byEdit": [DROPPED, KEPT, RAISED],
         "assumptions": read.assumptions,

@@ -4,11 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
+import relaxing_ground
 from small_surveys import basin
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.appraisal.queries import earth_of
 from simpeg_tem1d_constrained.inversion import update
 from simpeg_tem1d_constrained.review.refit import Refitter
+from simpeg_tem1d_constrained.simulation.forward import predict
 
 BAD = np.array([4])
 
@@ -68,3 +71,20 @@ def test_a_patch_leaves_no_seam_and_nothing_beyond_it_moves(method, model, monke
     moved = np.any(quick.resistivity != whole.resistivity, axis=1)
     assert moved[BAD].all() and not moved[9:12].any()
     assert apart(quick, whole) < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ground", "option", "table"),
+    [("clay", "polarization", "phase"), ("laterite", "viscosity", "dchi")],
+)
+def test_an_update_goes_on_with_what_else_was_solved_for(ground, option, table):
+    options = {"method": "lci", "layers": 12, "lateral_weight": 2.0, option: "on"}
+    whole = tem.invert(relaxing_ground.line(ground, 5).data, quiet=True, **options)
+    data = whole.soundings
+    edited = data.cull(np.arange(data.time.size) == data.starts[4] + 5, "edit")
+    *_, quick = Refitter(whole, options)(dataclasses.replace(whole, soundings=edited), BAD)
+    new, old = quick.parameters[table], whole.parameters[table]
+    assert 0 < np.abs(new - old).max() < 0.2 * old.max() and apart(quick, whole) < 0.15
+    np.testing.assert_allclose(predict(edited, earth_of(quick)), quick.predicted, rtol=1e-6)
+    assert quick.rms == pytest.approx(whole.rms, abs=0.05)

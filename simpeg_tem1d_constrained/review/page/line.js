@@ -56,7 +56,7 @@ class Line {
     const { data } = this, used = !data.whyOut(gate);
     const error = data.percent(gate), stated = data.percent(gate, Math.fround(this.stated[gate]));
     return [
-      `${data.names[this.owner[gate]]} · ${data.curves[data.curve[gate]]} · ${short(data.time[gate])} s`,
+      [data.names[this.owner[gate]], data.curves[data.curve[gate]], `${short(data.time[gate])} s`].filter(Boolean).join(" · "),
       used && `± ${error} %${stated === error ? "" : ` (stated ${stated} %)`}`,
       used && data.layers && `residual ${data.residual(gate).toFixed(1)}`,
       ...this.marksOf(gate).map(([, text]) => text),
@@ -157,7 +157,8 @@ class LinePlots {
       const [left, right] = line.edges.subarray(2 * station), level = (down) => line.level(station, down);
       for (const layer of data.layersOf(station)) {
         const base = (layer + 1) % data.layers ? data.top[layer + 1] : Math.max(deepest, data.top[layer]);
-        layers.push([left, right, level(data.top[layer]), level(base), Math.min(values[layer], 1e30)]);
+        const value = Math.min(Math.max(values[layer], 1e-30), 1e30); // the colours are logarithmic
+        layers.push([left, right, level(data.top[layer]), level(base), value]);
       }
       const seen = level(Math.min(line.sharedDoi[station] || 0, deepest));
       if (doi.length && doi.at(-1)[0] < left) doi.push([NaN, NaN]);

@@ -1,6 +1,10 @@
 "use strict";
 const NEIGHBOURS = [-2, -1, 1, 2]; // places along the line, whose curves are drawn too
-const SETTINGS = { method: "method", model: "model-kind", errors: "errors", lateral_weight: "weight" };
+const SETTINGS = {
+  method: "method", model: "model-kind", lateral_weight: "weight",
+  errors: "errors", polarization: "polarization", viscosity: "viscosity",
+};
+const EFFECTS = { polarization: "phase", viscosity: "dchi" }; // and the table that shows each
 const GONE = "tem1d review has stopped. Your edits are in edits.csv; start it again to go on.";
 const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -34,7 +38,7 @@ class Page {
     this.lineOf = [];
     survey.lines.forEach(({ stations }, number) => stations.forEach((station) => (this.lineOf[station] = number)));
     this.current = this.order[0];
-    this.limits = { resistivity: survey.limits ?? [], factor: [] }; // that the user has set
+    this.limits = { resistivity: survey.limits ?? [] }; // that the user has set
   }
 
   numbered = (place) => this.survey.lines[this.line.number].stations[place];
@@ -85,7 +89,7 @@ class Page {
       select.options[0].textContent = chosen[name] || !used[name] ? "auto" : `auto (${used[name]})`;
       select.value = chosen[name] ?? "";
     }
-    byId("errors").value = chosen.errors ?? this.survey.errors[0];
+    for (const name of Object.keys(this.survey.rules)) byId(name).value = chosen[name] ?? "auto";
     const weight = byId("weight"), found = used.lateral_weight;
     weight.value = Array.isArray(chosen.lateral_weight) ? "" : chosen.lateral_weight ?? "";
     weight.placeholder = Array.isArray(found) ? "by layer" : short(found) || "auto";
@@ -123,7 +127,13 @@ class Page {
     if (anew) this.gates.clear();
     this.line = line;
     byId("line").selectedIndex = line.number;
-    this.plots.quantity = byId("quantity").value;
+    for (const [name, table] of Object.entries(EFFECTS)) {
+      if (line.data[table] || this.status.chosen[name]) byId(name).parentElement.hidden = false;
+    }
+    const menu = byId("quantity");
+    for (const option of [...menu.options].slice(1)) option.hidden = !line.data[option.value];
+    if (menu.selectedOptions[0].hidden) menu.selectedIndex = 0;
+    this.plots.quantity = menu.value;
     this.plots.draw(line, anew);
     this.drawColours();
     this.drawLegend();
@@ -131,18 +141,19 @@ class Page {
   }
 
   drawColours() {
-    const { quantity } = this.plots, set = this.limits[quantity], found = this.line.limits;
+    const { quantity } = this.plots, set = this.limits[quantity] ?? [], found = this.line.limits;
     // The scale stays put through small changes, so that a change of colour is one of the earth.
     const near = (end, index) => Math.abs(Math.log(end / found[index])) < 0.5;
     if (found && !this.usual?.every(near)) this.usual = found;
-    const usual = quantity === "factor" ? [1, 3] : this.usual ?? [1, 1000];
+    const top = extent(this.line.data[quantity] ?? [], [0, 0])[1] || 1;
+    const usual = { resistivity: this.usual ?? [1, 1000], factor: [1, 3] }[quantity] ?? [top / 30, top];
     const limits = usual.map((end, index) => set[index] ?? end), valid = limits[0] > 0 && limits[0] < limits[1];
     ["low", "high"].forEach((id, index) => {
       byId(id).placeholder = short(usual[index]);
       byId(id).classList.toggle("alert", !valid);
       if (byId(id) !== document.activeElement) byId(id).value = set[index] ?? "";
     });
-    this.plots.colour(valid ? limits : usual, quantity === "factor" ? "Error (factor)" : "Resistivity (Ω·m)");
+    this.plots.colour(valid ? limits : usual, this.survey.quantities[quantity]);
   }
 
   drawLegend() {
@@ -256,7 +267,8 @@ function connectControls(page) {
   offer("line", survey.lines.map(({ name }) => name));
   offer("method", ["", ...survey.methods]);
   offer("model-kind", ["", ...survey.models]);
-  offer("errors", survey.errors);
+  offer("quantity", Object.keys(survey.quantities), Object.values(survey.quantities));
+  for (const [name, choices] of Object.entries(survey.rules)) offer(name, choices);
   list(byId("assumptions"), survey.assumptions);
   byId("line").hidden = survey.lines.length < 2;
   byId("map").hidden = !page.map.exists;
@@ -294,6 +306,7 @@ function connectControls(page) {
       }[key];
     if (!act) return;
     event.preventDefault();
+    byId("readout").textContent = "";
     act();
   });
 }
