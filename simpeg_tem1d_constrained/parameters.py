@@ -52,7 +52,7 @@ class Parameter:
         Of its values and of their standard deviations, in results and their files.
     meaning, unit : str
         For stored results; the unit is spelled for netCDF.
-    per : {"layer", "interface", "station"}
+    per : {"layer", "interface", "station", "channel"}
         What each of its values belongs to.
     keyword, derivative : str
         The simulation's argument, whose map is ``keyword + "Map"``, and the simulation's
@@ -75,7 +75,7 @@ class Parameter:
     error_name: str
     meaning: str
     unit: str
-    per: Literal["layer", "interface", "station"]
+    per: Literal["layer", "interface", "station", "channel"]
     keyword: str
     derivative: str
     transform: Transform | _SoftLog = LOG
@@ -147,7 +147,7 @@ def _optional(
     allowed: tuple[float, float],
     transform: Transform | _SoftLog = LOG,
     name: str = "",
-    per: Literal["layer", "station"] = "layer",
+    per: Literal["layer", "station", "channel"] = "layer",
 ) -> Parameter:
     name = name or keyword
     return Parameter(
@@ -199,8 +199,15 @@ SHARED_VISCOSITY = _unknown("shared_viscosity", (0, 1), 0.0, 5.0, _SoftLog(1e-4)
 
 PHASE = _optional("", "maximum phase", "mrad", (0, 500 * np.pi), LINEAR, "phase")
 _FAST_RESISTIVITY = attrs.evolve(RESISTIVITY, name="resistivity at infinite frequency")
+# Of the system. The gain's spread is that of its logarithm.
+GAIN = attrs.evolve(_optional("", "gain", "1", (0, np.inf), LINEAR, "gain", "channel"), spread=0.1)
+TIME_SHIFT = attrs.evolve(
+    _optional("", "time shift", "s", (-1, 1), LINEAR, "time_shift", "channel"), spread=3e-6
+)
+#: What ``solve_for`` may name.
+SYSTEM_PARAMETERS = (HEIGHT, GAIN, TIME_SHIFT)
 #: What a result holds besides `PARAMETERS`, if it was solved for.
-REPORTED = (CHARGEABILITY, TAU, EXPONENT, PHASE, VISCOSITY)
+REPORTED = (CHARGEABILITY, TAU, EXPONENT, PHASE, VISCOSITY, *SYSTEM_PARAMETERS)
 #: Those of them that the standard pictures show.
 DRAWN = (PHASE, VISCOSITY)
 

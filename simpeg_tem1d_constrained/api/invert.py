@@ -86,6 +86,10 @@ def invert(soundings: Soundings | Data, method: str | None = None, **options: An
     polarization, viscosity : {"auto", "on", "off"}, default "auto"
         Whether to solve for Cole-Cole polarization, and for viscous magnetism. ``auto`` adds each
         where no plain earth, offset or reversed polarity explains the data, and warns that it did.
+    solve_for : list of {"height", "gain", "time-shift"}, optional
+        Parameters of the system to solve for: the height at each station, and the gain and time
+        shift of each channel and line. ``"gain=0.05"`` sets a prior's standard deviation, in m, as
+        a share or in s. The result's soundings are corrected for them.
     average : (float, float), optional
         Average each gate along its line, over windows that widen from the first width, in m, at
         the first gate to the second at the last. It is meant for dense towed data.

@@ -91,7 +91,7 @@ def advising(checkpoint: Path) -> Iterator[None]:
 
 def describe(result: Result, out: Path) -> None:
     """Print the fit, what was chosen and assumed, and where to look."""
-    from ..output.result_tables import error_notes
+    from ..output.result_tables import error_notes, system_notes
 
     settings, data = result.settings, result.soundings
     chosen = ", ".join(
@@ -105,6 +105,7 @@ def describe(result: Result, out: Path) -> None:
         f"after {result.iterations} iterations in {result.seconds:.1f} s",
         *([f"Chosen from the data: {chosen}"] if chosen else []),
         *error_notes(result.noise),
+        *system_notes(result),
         *(f"Assumed: {assumption}" for assumption in data.assumptions),
         f"Wrote {out}; open {out / 'report.html'}",
     ]

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 COUPLED = ("lci", "wlci", "sci")
 METHODS = ("occam", "minimum-structure", "cmd", "marquardt", *COUPLED)
 _WHEN = ("auto", "on", "off")
-Kind = Literal["choice", "switch", "count", "positive", "range", "list", "weights", "table", "file"]
+Kind = Literal[
+    "choice", "switch", "count", "positive", "range", "list", "weights", "table", "names", "file"
+]
 
 
 class Flag(NamedTuple):
@@ -104,6 +106,11 @@ class Options:
     )
     viscosity: str = _option(
         "choice", "WHEN", "The same for viscous magnetism.  [default: auto]", _WHEN, default="auto"
+    )
+    solve_for: Sequence[str] | None = _option(
+        "names",
+        "NAME,...",
+        "Any of height, gain and time-shift; NAME=STD sets a prior's standard deviation.",
     )
     average: tuple[float, float] | None = _option(
         "range",

@@ -1,5 +1,6 @@
 """The options of an inversion, checked once."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -8,12 +9,14 @@ import numpy as np
 from .._utils import checks
 from .._utils.types import Floats
 from ..errors import InputError
+from ..parameters import SYSTEM_PARAMETERS, Parameter
 from ..regularization.neighbours import Neighbours
 from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
 from .options import COUPLED, DEFAULTS, FLAGS, METHODS, Flag, Options
 
 WEIGHTS = ("lateral_weight", "thickness_weight", "depth_weight")
+_WIDEST_PRIORS = {"height": 100.0, "gain": 1.0, "time-shift": 1e-3}  # m, a share and s
 Weight = Floats | float  # for all layers, or for each
 
 
@@ -101,6 +104,11 @@ class Settings(Options):
         return self.neighbours or ("delaunay" if self.method == "sci" else "lines")
 
     @property
+    def system_priors(self) -> dict[Parameter, float | None]:
+        """What `solve_for` names, each with its standard deviation if one was given."""
+        return _system_priors(self.solve_for or ())
+
+    @property
     def shaping(self) -> dict[str, Any]:
         """The options that shape the result, but for the priors and those that change the data."""
         return {name: getattr(self, name) for name in ("method", *FLAGS) if name != "priors"}
@@ -146,12 +154,32 @@ def _checked(name: str, value: Any, flag: Flag) -> object:
             return checks.whole(name, value, 1, flag.most)
         case "positive":
             return checks.positive(name, value, flag.most)
+        case "names":
+            items = value.split(",") if isinstance(value, str) else checks.sequence(name, value)
+            _system_priors(items)
+            return tuple(sorted(item.strip().replace("_", "-") for item in items)) or None
         case "range":
             return checks.bounds(name, value)
         case "list" | "weights" | "table":
             numbers = _numbers(name, value, flag)
             return np.array(numbers) if flag.kind == "list" else numbers
     return value
+
+
+def _system_priors(items: Sequence[object]) -> dict[Parameter, float | None]:
+    known, priors = {p.name.replace("_", "-"): p for p in SYSTEM_PARAMETERS}, {}
+    for item in items:
+        name, given, spread = str(item).strip().replace("_", "-").partition("=")
+        parameter = known[checks.choice("each of solve_for", name, tuple(known))]
+        if parameter in priors:
+            raise InputError(f"solve_for names {name} twice")
+        try:
+            number = float(spread) if given else None
+        except ValueError:
+            raise InputError(f"solve_for: {name}= needs a number, not {spread!r}") from None
+        what, most = f"the standard deviation of {name}", _WIDEST_PRIORS[name]
+        priors[parameter] = None if number is None else checks.positive(what, number, most)
+    return priors
 
 
 def _numbers(name: str, values: Any, flag: Flag) -> Floats | float:

@@ -18,6 +18,7 @@ from .assembly import Weights
 from .batch import Batch
 from .data_errors import estimate_data_errors
 from .error_bars import error_bars
+from .extras.calibration import Calibration, calibrate
 from .extras.choice import choose_effects
 from .extras.crossings import restated, widened
 from .extras.reported import with_reported
@@ -39,7 +40,7 @@ def run_inversion(
 ) -> tuple[dict[str, Any], list[Notice]]:
     """Run the method that `settings` name; return a result's fields, and what to warn of."""
     began = time.perf_counter()
-    order, batch, weighing, notices = _prepare(soundings, settings, known, stages)
+    order, batch, weighing, system = _prepare(soundings, settings, known, stages)
     batch, outcome, weights = (fit_layered if settings.layered else fit_smooth)(batch, stages)
     stages.report("Uncertainty")
     errors, exact = error_bars(batch, outcome, weights)
@@ -64,7 +65,7 @@ def run_inversion(
     return dict(
         soundings=soundings,
         **{name: table[back] for name, table in models.items()},
-        parameters={name: table[back] for name, table in parameters.items()},
+        parameters={name: table[back] for name, table in (parameters | system.tables).items()},
         doi=doi[back],
         flag=verdict.labels[back],
         predicted=predicted,
@@ -79,18 +80,20 @@ def run_inversion(
         iterations=len(outcome.history) - 1,
         seconds=time.perf_counter() - began,
         history=dict(zip(("rms", "beta", "phi_m"), outcome.history.T.copy(), strict=True)),
-    ), notices + verdict.notices + outliers
+    ), system.notices + verdict.notices + outliers
 
 
 def _prepare(
     soundings: Soundings, settings: Settings, known: list[Known], stages: Stages
-) -> tuple[Indices, Batch, Weighing, list[Notice]]:
+) -> tuple[Indices, Batch, Weighing, Calibration]:
     """Put the stations in order, and settle which gates are fitted and to what errors."""
     order, neighbours = arrange(soundings, settings)
     ordered, rough = soundings[order], None
     if settings.couple_at == "elevation" and np.isnan(ordered.elevation[neighbours.pairs]).any():
         raise InputError("coupling at equal elevation needs the elevation of every station")
     ordered, guess, polarized, notices = choose_effects(ordered, settings, neighbours, stages)
+    system = calibrate(ordered, order, neighbours, settings, known, stages, guess)
+    ordered, notices = system.soundings, notices + system.notices
     weighing = as_stated(ordered)
     if settings.errors == "auto":
         weighing, rough = estimate_data_errors(widened(ordered, polarized), stages, guess)
@@ -106,7 +109,7 @@ def _prepare(
         order,
         attrs.evolve(batch, expected_rms=weighing.expected_rms, least_depth=depth),
         weighing,
-        notices,
+        system._replace(notices=notices),
     )
 
 

@@ -28,7 +28,12 @@ FORMAT_VERSION = 1
 FORMAT_NAME = "simpeg_tem1d_constrained result"
 
 _LAYER, _INTERFACE = ("station", "layer"), ("station", "interface")
-_SHAPES = {"layer": _LAYER, "interface": _INTERFACE, "station": ("station", "one")}
+_SHAPES = {
+    "layer": _LAYER,
+    "interface": _INTERFACE,
+    "station": ("station",),
+    "channel": ("station", "system"),
+}
 _DIMENSIONS = {
     **{name: _SHAPES[p.per] for p in PARAMETERS for name in (p.name, p.error_name)},
     "depth_std_factor": _INTERFACE,

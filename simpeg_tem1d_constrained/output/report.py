@@ -15,7 +15,7 @@ import numpy as np
 from ..plotting import style
 from ..survey.projection import crs_title
 from .result_pictures import Picture
-from .result_tables import error_notes
+from .result_tables import error_notes, system_notes
 from .station_payload import misfit_scale, raised_errors, station_payload, worst_first
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ def write_report(
         crs=crs_title(str(result.soundings.crs or "not given")),
         payload=payload,
         error_notes=error_notes(result.noise),
+        system_notes=system_notes(result),
         embedded=kept.size,
         worst=[(place[i], names[i], rms[i], result.flag[i]) for i in by_misfit[:WORST_LISTED]],
         longest_list=_LONGEST_LIST,

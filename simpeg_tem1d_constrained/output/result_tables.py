@@ -11,12 +11,14 @@ import pandas as pd
 from .. import __version__
 from .._utils.types import Floats, Indices, Texts
 from ..appraisal.queries import has_free_interfaces, solved_tables
-from ..parameters import PARAMETERS, REPORTED
+from ..parameters import PARAMETERS, REPORTED, SYSTEM_PARAMETERS
 from ..survey.system import system_to_dict
 from .netcdf import FORMAT_VERSION, json_ready
 
 if TYPE_CHECKING:
     from ..result.result import Result
+
+_MOST_NOTES = 4  # channels
 
 
 def models_table(result: Result) -> pd.DataFrame:
@@ -82,8 +84,35 @@ def misfit_table(result: Result) -> pd.DataFrame:
             "rms": result.station_rms,
             "doi": result.doi,
             "flag": result.flag,
+            **system_columns(result),
         }
     )
+
+
+def system_columns(result: Result) -> dict[str, Floats]:
+    """Solved heights, gains and time shifts; by channel's name, if a station has several."""
+    columns = solved_tables(result, "station")
+    for name, table in solved_tables(result, "channel").items():
+        if np.isfinite(table).sum(axis=1).max() == 1:
+            columns[name] = np.nansum(table, axis=1)
+        else:
+            channels = zip(result.soundings.systems, table.T, strict=True)
+            columns |= {f"{name}_{channel}": column for channel, column in channels}
+    return columns
+
+
+def system_notes(result: Result) -> list[str]:
+    """In words, the solved heights, gains and time shifts."""
+    notes = []
+    for p in (p for p in SYSTEM_PARAMETERS if p.name in result.parameters):
+        values, errors = (np.atleast_2d(result.parameters[n].T) for n in (p.name, p.error_name))
+        names = list(result.soundings.systems) if p.per == "channel" else [""]
+        for name, own, error in list(zip(names, values, errors, strict=True))[:_MOST_NOTES]:
+            if (present := np.isfinite(own)).any():
+                ends = dict.fromkeys(f"{end(own[present]):.4g}" for end in (np.min, np.max))
+                label = p.label + (f" of {name}" if name else "")
+                notes.append(f"{label}: {' to '.join(ends)} ± {np.median(error[present]):.2g}")
+    return notes
 
 
 def summary(result: Result) -> dict[str, Any]:

@@ -43,7 +43,8 @@ class Result:
         In m.
     parameters : dict of str to ndarray
         What else was solved for, and its errors; empty for a plain earth. Shaped as `resistivity`:
-        ``chargeability``, ``tau`` (Pelton's, s), ``c``, ``phase`` (mrad) and ``dchi``.
+        ``chargeability``, ``tau`` (Pelton's, s), ``c``, ``phase`` (mrad) and ``dchi``. By station:
+        ``height`` (m). By station and channel: ``gain`` and ``time_shift`` (s).
     predicted : (n_gates,) ndarray
         The models' response at every gate of `soundings`, culled ones too.
     stated_error : (n_gates,) ndarray

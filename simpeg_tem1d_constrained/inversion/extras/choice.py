@@ -69,7 +69,7 @@ def choose_effects(
     suspects = _suspects(whole, [effect for effect, mode in modes.items() if mode == "auto"])
     if not (where or suspects):
         return Choice(soundings, None, nowhere, [])
-    measured, lenient = _trial_data(whole)
+    measured, lenient = trial_data(whole)
     suspects, notices = _suspects(measured, list(suspects)), []
     for effect, strength in list(suspects.items()):
         shared = [e for e, s in suspects.items() if np.mean(s[strength > 0] > 0) >= 0.5]
@@ -126,7 +126,7 @@ def _in_company(soundings: Soundings, marked: Mask) -> Mask:
     return found
 
 
-def _trial_data(soundings: Soundings) -> tuple[Soundings, Soundings]:
+def trial_data(soundings: Soundings) -> tuple[Soundings, Soundings]:
     """With errors that cover the scatter, and with room for distorted first gates as well."""
     found, error = noise_findings(soundings, cautious=True), soundings.standard_deviation.copy()
     error[soundings.used] = found.noise

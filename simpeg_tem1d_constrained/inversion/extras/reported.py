@@ -10,8 +10,8 @@ from ...regularization.neighbours import Neighbours
 from ..assembly import Assembly
 from ..batch import Batch
 
-#: Per layer: the weight of the roughness that real earths have, whatever was used to invert.
-PLAUSIBLE_BETA = 0.03
+# Per layer: the weight of the roughness that real earths have, whatever was used to invert.
+_PLAUSIBLE_BETA = 0.03
 
 
 def with_reported(
@@ -21,7 +21,7 @@ def with_reported(
     errors, unknowns = dict(errors), [p for p in earth if p not in PARAMETERS]
     spread = {p: p.transform.to_model(errors.pop(p.error_name)) for p in unknowns}
     if unknowns and not batch.settings.layered:
-        own = _own_deviations(batch, earth)
+        own = own_deviations(batch, earth)
         spread = {p: np.maximum(spread[p], own[p]) for p in unknowns}
         name, (low, high) = RESISTIVITY.error_name, batch.bounds
         traded = np.minimum(np.exp(own[RESISTIVITY]), np.sqrt(high / low))
@@ -36,11 +36,15 @@ def with_reported(
     return {p.name: earth[p] for p in PARAMETERS} | errors, parameters
 
 
-def _own_deviations(batch: Batch, earth: Earth) -> dict[Parameter, Floats]:
+def own_deviations(
+    batch: Batch, earth: Earth, expected: dict[Parameter, Floats] | None = None
+) -> dict[Parameter, Floats]:
     """Of each station alone: what the parameters trade, a smooth section shares along its line."""
     count, layers = earth.resistivity.shape
-    assembly = Assembly(attrs.evolve(batch, neighbours=Neighbours([], [], count)), earth)
-    linearised = assembly.linearised(np.full(count, PLAUSIBLE_BETA * layers))
+    assembly = Assembly(
+        attrs.evolve(batch, neighbours=Neighbours([], [], count)), earth, expected=expected
+    )
+    linearised = assembly.linearised(np.full(count, _PLAUSIBLE_BETA * layers))
     none = np.zeros((count, 0, assembly.layout.size))
     own = posterior_deviations(*linearised, assembly.lower == assembly.upper, none)[0]
     return {p: own[:, place] for p, place in assembly.layout.items()}
