@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._utils import checks
-from .._utils.types import Floats, PathLike, Texts
-from ..errors import ConvergenceWarning, DataWarning, InputError, Notice
+from .._utils.types import Floats, Mask, PathLike, Texts
+from ..errors import ConvergenceWarning, DataWarning, InputError, Notice, UnsupportedError
 from ..result.ensemble import Ensemble
 from ..result.result import Result
 from ..survey.soundings import Soundings
@@ -31,6 +31,9 @@ _MOST_SAMPLES = 1_000_000
 _FEWEST_SMOOTH_LAYERS = 20
 _DISAGREE = 1.1  # R-hat
 _POOR = 2.0  # RMS
+_CHUNK = 2048  # stations
+_PLAIN = 0.5  # errors; the RMS by which a response may differ from that of plain layers
+_DISPERSIVE, _OF_THE_SYSTEM = ("chargeability", "dchi"), ("height", "gain", "time_shift")
 _OPTION_NAMES = {"resistivity": "bounds", "depth": "depth_range"}
 
 
@@ -61,6 +64,8 @@ def sample(
     ----------
     source : Soundings, simpeg.data.Data or Result
         The data. Those of a result keep the errors and the gates that its inversion used.
+        Samples are plain layers, so a result with polarization, viscosity or 3D corrections is
+        refused, and soundings that show the first two are flagged.
     coupled : bool, default True
         Let neighbours' data inform each station, as far as the data show them to be alike.
     samples : int, default 1000
@@ -113,6 +118,11 @@ def sample(
     began = time.perf_counter()
     if not isinstance(source, Result):
         source = soundings_from(source, "sample", "a Result, ")
+    elif _solved(source, _DISPERSIVE) or _beyond_plain_layers(source).any():
+        raise UnsupportedError(
+            "samples are plain layers, but this result also has polarization, magnetism or 3D "
+            "corrections; use its error bars, or sample its data without the gates that show them"
+        )
     if errors is not None:
         checks.choice("errors", errors, ("auto", "stated"))
         if isinstance(source, Result):
@@ -137,7 +147,7 @@ def sample(
         nullcontext(progress) if progress else display(quiet) as report,
         threadpool_limits(1, "blas"),
     ):
-        smooth = _smooth_inversion(source, coupled, errors, report)
+        smooth, dispersive = _smooth_inversion(source, coupled, errors, report)
         prior = chosen_prior(smooth, known, given)
         ranges = {
             _OPTION_NAMES.get(name, name): list(ends) for name, ends in prior._asdict().items()
@@ -157,10 +167,9 @@ def sample(
         learnt = {"lateral_length": ties.length, "shared_error": ties.shared_error}
         settings |= {name: float(f"{value:.2g}") for name, value in learnt.items()}
         chosen += learnt
-    flag, notices = _verdict(smooth, tables)
-    if isinstance(source, Result) and source.settings.get("priors") and not known:
-        text = "a result does not hold the priors of its inversion; give them again to honour them"
-        notices.append(Notice(text))
+    flag, notices = _verdict(smooth, dispersive, tables)
+    if isinstance(source, Result):
+        notices += _left_behind(source, bool(known))
     ensemble = Ensemble(
         result=smooth,
         flag=flag,
@@ -176,34 +185,85 @@ def sample(
     return ensemble
 
 
+def _solved(result: Result, names: Sequence[str]) -> list[str]:
+    return [name for name in names if name in result.parameters]
+
+
+def _beyond_plain_layers(result: Result) -> Mask:
+    """The stations whose predicted data need more than resistivities and thicknesses."""
+    from ..parameters import Earth
+    from ..simulation.forward import predict
+
+    data, squares = result.soundings, np.zeros(len(result.soundings))
+    for first in range(0, len(data), _CHUNK):
+        some = slice(first, first + _CHUNK)
+        part, gates = data[some], slice(*np.searchsorted(data.sounding, [some.start, some.stop]))
+        plain = predict(part, Earth.of(result.resistivity[some], result.thickness[some]))
+        apart = (result.predicted[gates] - plain)[part.used] / part.standard_deviation[part.used]
+        squares[some] = np.bincount(part.sounding[part.used], apart**2, len(part))
+    return squares > _PLAIN**2 * result.gates_used
+
+
+def _left_behind(source: Result, has_priors: bool) -> list[Notice]:
+    """What the samples lack of the inversion that gave `source`."""
+    texts = []
+    if source.settings.get("priors") and not has_priors:
+        texts.append(
+            "a result does not hold the priors of its inversion; give them again to honour them"
+        )
+    if fixed := _solved(source, _OF_THE_SYSTEM):
+        texts.append(
+            f"the result's {', '.join(fixed)} is taken as exact, so the intervals are too narrow "
+            "where it trades off with resistivity; compare them with the result's error bars"
+        )
+    return [Notice(text) for text in texts]
+
+
 def _smooth_inversion(
     source: Soundings | Result, coupled: bool, errors: str | None, report: Callable[[str], None]
-) -> Result:
-    """The result that gives the errors, the ranges and the neighbours: `source`, if it can."""
+) -> tuple[Result, Mask]:
+    """The plain result that gives the errors, the ranges and the neighbours: `source`, if it can.
+
+    With it come the stations whose data show polarization or viscosity.
+    """
     from .invert import invert
+
+    def inverted(data: Soundings, errors: str, when: str) -> Result:
+        method = None if coupled else "occam"
+        with warnings.catch_warnings():
+            for category in (ConvergenceWarning, DataWarning):  # the samples are judged instead
+                warnings.simplefilter("ignore", category)
+            return invert(
+                data, method, errors=errors, polarization=when, viscosity=when, progress=report
+            )
 
     if isinstance(source, Result):
         fine = source.resistivity.shape[1] >= _FEWEST_SMOOTH_LAYERS
         joined = len(source.neighbours) or not coupled or len(source.soundings) == 1
-        if source.settings.get("model") == "smooth" and fine and joined:
-            return source
-        source, errors = source.soundings, "stated"
-    with warnings.catch_warnings():
-        for category in (ConvergenceWarning, DataWarning):  # the samples are judged instead
-            warnings.simplefilter("ignore", category)
-        return invert(
-            source, None if coupled else "occam", errors=errors or "auto", progress=report
-        )
+        fit = source.settings.get("model") == "smooth" and fine and joined
+        smooth = source if fit else inverted(source.soundings, "stated", "off")
+    else:
+        smooth = inverted(source, errors or "auto", "auto")
+        if _solved(smooth, _DISPERSIVE):
+            return inverted(source, errors or "auto", "off"), _beyond_plain_layers(smooth)
+    return smooth, np.zeros(len(smooth.soundings), dtype=bool)
 
 
-def _verdict(smooth: Result, tables: dict[str, Floats]) -> tuple[Texts, list[Notice]]:
+def _verdict(
+    smooth: Result, dispersive: Mask, tables: dict[str, Floats]
+) -> tuple[Texts, list[Notice]]:
     """Each station's flag, and what to warn of."""
     poor = f"the samples' RMS is over {_POOR:g}; check the gates and errors, or widen the prior"
     apart = f"the chains disagree (R-hat over {_DISAGREE:g}); ask for more samples"
     blind = "no gate is in use, so the samples are the prior's"
+    wrong = (
+        "the data show polarization or viscosity, which the samples lack, so their intervals do "
+        "not hold; use the models and error bars of invert"
+    )
     causes = {
         "poor fit": (np.median(tables["rms"], axis=1) > _POOR, Notice(poor)),
         "not converged": (tables["rhat"] > _DISAGREE, Notice(apart, ConvergenceWarning)),
+        "dispersive": (dispersive, Notice(wrong)),
         "no data": (smooth.gates_used == 0, Notice(blind)),
     }
     flag, notices = np.full(len(smooth.soundings), "", dtype=object), []

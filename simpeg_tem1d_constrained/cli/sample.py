@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError
+from .figure_options import ColorLimits
 from .invert import advising
 from .options import Out, Overwrite, Quiet, ReadOptions, printable, reads_data
 
@@ -64,6 +65,7 @@ def sample(
         str | None,
         typer.Option(metavar="ADDRESS", help="Spread the work over this dask cluster."),
     ] = None,
+    color_limits: ColorLimits = None,
     overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> None:
@@ -103,7 +105,9 @@ def sample(
             progress=report,
         )
         report("Writing")
-        save_ensemble(ensemble, out, below=below, overwrite=overwrite, inputs=files)
+        save_ensemble(
+            ensemble, out, below=below, overwrite=overwrite, color_limits=color_limits, inputs=files
+        )
     checkpoint.unlink(missing_ok=True)
     if not quiet:
         _describe(ensemble, out)

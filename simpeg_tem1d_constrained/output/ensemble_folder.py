@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._utils import checks
 from .._utils.atomic import Inputs, check_writable, listed_files, staged, write_index
 from .._utils.types import PathLike
 from ..errors import InputError
@@ -40,12 +42,14 @@ def save_ensemble(
     *,
     below: float | None = None,
     overwrite: bool = False,
+    color_limits: Sequence[float] | None = None,
     inputs: Inputs = (),
 ) -> None:
     """Write the files in `folder`, all or none; see `Ensemble.save`."""
     from .ensemble_report import ensemble_pictures, write_ensemble_report
 
     inputs = list(inputs)
+    limits = None if color_limits is None else checks.bounds("color_limits", color_limits)
     check_ensemble_folder(folder, overwrite, inputs)
     earlier = listed_files(Path(folder) / "summary.json", "pictures", (".png",))
     with staged(folder, overwrite=overwrite, inputs=inputs, obsolete=earlier) as stage:
@@ -53,7 +57,7 @@ def save_ensemble(
         chains = _chains_table(ensemble)
         write_csv(chains, stage / "chains.csv")
         write_ensemble(ensemble, stage / ENSEMBLE_FILE)
-        pictures = ensemble_pictures(ensemble, below)
+        pictures = ensemble_pictures(ensemble, below, limits)
         for picture in pictures:
             (stage / picture.file).write_bytes(picture.png)
         summary = {

@@ -26,11 +26,13 @@ _MOST_ROWS = 200
 _DPI = 100
 
 
-def ensemble_pictures(ensemble: Ensemble, below: float | None) -> list[Picture]:
+def ensemble_pictures(
+    ensemble: Ensemble, below: float | None, limits: Sequence[float] | None
+) -> list[Picture]:
     """Sections of every statistic, and stations' densities; spread evenly if there are many."""
     data, pictures = ensemble.soundings, []
     if lines := [line for line in find_lines(data) if len(line.stations) > 1]:
-        shown, depth = posterior.statistics(ensemble, below), shown_depth(ensemble.result)
+        shown, depth = posterior.statistics(ensemble, below, limits), shown_depth(ensemble.result)
         for file, line in line_files("posterior", lines, _MOST_LINES):
             figure = style.new_figure((14.0, 9.0))
             for place, statistic in zip((1, 3, 5, 2, 4, 6), shown.values(), strict=False):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -39,11 +40,14 @@ class Statistic(NamedTuple):
     cmap: str
 
 
-def statistics(ensemble: Ensemble, below: float | None) -> dict[str, Statistic]:
+def statistics(
+    ensemble: Ensemble, below: float | None, limits: Sequence[float] | None = None
+) -> dict[str, Statistic]:
     """What a section can show, by the names in `QUANTITIES`; percentiles share one scale."""
     low, median, high = ensemble.percentile([5, 50, 95])
     seen = ensemble.depths < ensemble.result.doi[:, None]
-    scale = style.RESISTIVITY_LABEL, style.log_norm(np.r_[low[seen], high[seen]]), style.COLOUR_MAP
+    norm = style.log_norm(np.r_[low[seen], high[seen]], limits)
+    scale = style.RESISTIVITY_LABEL, norm, style.COLOUR_MAP
     interface = ensemble.interface_probability()
     peak = max(0.1, float(np.ceil(10 * interface.max())) / 10)
     found = {
@@ -93,6 +97,7 @@ def plot_posterior(
     max_depth : float, optional
         Depth shown, in m; by default a little more than the depth of investigation.
     """
+    _check_ensemble(ensemble)
     if (checks.choice("quantity", quantity, QUANTITIES) == "probability_below") == (below is None):
         raise InputError('below and quantity="probability_below" go together')
     chosen, depth = choose_line(ensemble.soundings, line), _depth(ensemble, max_depth)
@@ -139,6 +144,7 @@ def plot_density(
     ax, max_depth
         As for `plot_posterior`.
     """
+    _check_ensemble(ensemble)
     place = station_index(ensemble.soundings, station, index)
     one = replace(ensemble, resistivity=ensemble.resistivity[[place]], top=ensemble.top[[place]])
     edges = np.linspace(0, _depth(ensemble, max_depth, [place]), _ROWS + 1)
@@ -170,6 +176,12 @@ def plot_density(
     verdict = ensemble.flag[place] or f"R-hat {ensemble.rhat[place]:.2f}"
     style.title(ax, f"Station {style.plain(ensemble.soundings.station[place], 24)}, {verdict}")
     return ax
+
+
+def _check_ensemble(given: object) -> None:
+    style.check_result(given)
+    if not hasattr(given, "rhat"):
+        raise InputError(f"this figure needs what sample returns, not a {type(given).__name__}")
 
 
 def _depth(

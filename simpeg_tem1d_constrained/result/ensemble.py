@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -44,7 +44,8 @@ class Ensemble:
         Rank-normalised R-hat and bulk effective size of four independent chains: the worst of
         the misfit and the resistivity at 16 depths above the depth of investigation.
     flag : (n_stations,) ndarray of str
-        Empty, ``not converged``, ``poor fit`` or ``no data``.
+        Empty, ``not converged``, ``poor fit``, ``no data``, or ``dispersive`` where the data show
+        polarization or viscosity, which the samples lack.
     neighbours, breaks : (n_pairs, 2) ndarray of int
         The neighbours that were tied, and those whose data differ too much, as across a fault.
     settings : dict
@@ -160,16 +161,22 @@ class Ensemble:
         ])  # fmt: skip
 
     def save(
-        self, folder: PathLike, *, below: float | None = None, overwrite: bool = False
+        self,
+        folder: PathLike,
+        *,
+        below: float | None = None,
+        overwrite: bool = False,
+        color_limits: Sequence[float] | None = None,
     ) -> None:
         """Write the tables, pictures, report and ``ensemble.nc`` in `folder`, all or none.
 
         With `below` in Ω·m they include the probability of a lower resistivity. An earlier
-        ensemble there is replaced only with `overwrite`.
+        ensemble there is replaced only with `overwrite`. `color_limits` are the ends of the
+        sections' resistivity scale in Ω·m.
         """
         from ..output.ensemble_folder import save_ensemble
 
-        save_ensemble(self, folder, below=below, overwrite=overwrite)
+        save_ensemble(self, folder, below=below, overwrite=overwrite, color_limits=color_limits)
 
 
 def _depths(given: ArrayLike) -> Floats:

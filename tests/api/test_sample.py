@@ -16,6 +16,7 @@ from small_surveys import local_cluster
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.appraisal.sampling import station, survey
+from simpeg_tem1d_constrained.plotting import posterior
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "ensemble_format_1.nc"
 QUICK = {"samples": 60, "layers": (1, 3), "quiet": True}
@@ -120,6 +121,14 @@ def test_chains_that_disagree_and_poor_fits_are_flagged(data, monkeypatch):
         assert tem.sample(data[0], **QUICK).flag[0] == "not converged"
 
 
+def test_what_plain_layers_lack_is_never_sampled_in_silence(data, smooth):
+    polarized = tem.forward(data, smooth.resistivity, smooth.thickness, eta=0.3, tau=1e-3)
+    with pytest.raises(tem.UnsupportedError, match="samples are plain layers"):
+        tem.sample(dataclasses.replace(smooth, predicted=polarized.value))
+    with pytest.raises(tem.InputError, match="needs what sample returns, not a Result"):
+        tem.plot_posterior(smooth)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -167,12 +176,17 @@ def test_functions_of_the_samples(ensemble):
         made.percentile(50, [-1])
 
 
-def test_the_command_writes_what_the_call_returns(smooth, ensemble, tmp_path):
+def test_the_command_writes_what_the_call_returns(smooth, ensemble, tmp_path, monkeypatch):
     from simpeg_tem1d_constrained.output.netcdf import write_netcdf
 
     write_netcdf(smooth, tmp_path / "result.nc")
     out, options = tmp_path / "out", ("--samples", 60, "--layers", 1, 3, "--below", 20)
-    outcome = run("sample", tmp_path, "--out", out, *options)
+    scales, draw = [], posterior.draw_statistic
+    monkeypatch.setattr(
+        posterior, "draw_statistic", lambda *given: (scales.append(given[3].norm), draw(*given))
+    )
+    outcome = run("sample", tmp_path, "--out", out, *options, "--color-limits", 2, 900)
+    assert (scales[0].vmin, scales[0].vmax) == (2, 900)
     assert outcome.status == 0 and "Prior: 1 to 3 layers" in outcome.out
     assert_same(tem.load(out), ensemble)
     table, chains = (pd.read_csv(out / name) for name in ("posterior.csv", "chains.csv"))

@@ -1,7 +1,11 @@
-"""How often `std_factor` holds the true earth, on clean and spoiled lines, and what it costs."""
+"""How often `std_factor` holds the true earth, on clean and spoiled lines, and what it costs.
+
+With the argument ``large``, the cost for 2,000 stations is measured instead.
+"""
 
 import sys
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -12,7 +16,7 @@ import posterior_cases as cases
 import spoiled_lines
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.inversion import workflow
+from simpeg_tem1d_constrained.inversion import error_bars, workflow
 
 INVERSIONS = {
     "smooth lci": ("lci", "smooth"),
@@ -41,17 +45,35 @@ def surveys():
         yield name, [(truth.data, truth)], ("occam", "marquardt")
 
 
+def large():
+    blur, cost = error_bars._with_blur, []
+
+    def measured(*arguments):
+        tracemalloc.start()
+        began = time.process_time()
+        factors = blur(*arguments)
+        cost.extend((time.process_time() - began, tracemalloc.get_traced_memory()[1] / 1e6))
+        tracemalloc.stop()
+        return factors
+
+    error_bars._with_blur = measured
+    truth, began = cases.drifting(200, seed=44, rows=10), time.process_time()
+    result = tem.invert(truth.data, quiet=True)
+    share = cost[0] / (time.process_time() - began)
+    held, deviation, _ = cases.bar_scores(result, truth)
+    print(f"90 %: {held:.0%}  σ {deviation:.2f}  blur: {share:.1%} of the time, {cost[1]:.0f} MB")
+
+
 def main():
-    spent, error_bars = [], workflow.error_bars
+    spent = []
 
     def timed(*arguments):
         began = time.process_time()
-        tables = error_bars(*arguments)
+        tables = error_bars.error_bars(*arguments)
         spent.append(time.process_time() - began)
         return tables
 
     workflow.error_bars = timed
-    warnings.simplefilter("ignore")
     print(
         "data     inversion    90 % by survey       mean  conditional  σ: median most  ratio  time"
     )
@@ -74,4 +96,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    large() if "large" in sys.argv else main()

@@ -67,11 +67,13 @@ def chosen_prior(
 ) -> Prior:
     """A prior that holds the `smooth` models and the `known` values, but for the `given` ranges."""
     trusted = (smooth.top < smooth.doi[:, None]) & (smooth.flag == "")[:, None]
-    seen = smooth.resistivity[trusted] if trusted.any() else smooth.resistivity
+    cells = trusted if trusted.any() else ~trusted
+    seen, factor = smooth.resistivity[cells], smooth.std_factor[cells]
     logged = [item.value for item in known if item.parameter == "resistivity"]
-    extremes, median = np.r_[seen.min(), seen.max(), logged], np.median(seen)
-    low = min(extremes.min() / _MARGIN, median / _UNSEEN)
-    high = max(extremes.max() * _MARGIN, median * _UNSEEN, _RESISTIVE)
+    # Smooth models overshoot beside a boundary, so an extreme counts less its error bar.
+    least, most, median = (seen * factor).min(), (seen / factor).max(), np.median(seen)
+    low = min(min([least, *logged]) / _MARGIN, median / _UNSEEN)
+    high = max(max([most, *logged]) * _MARGIN, median * _UNSEEN, _RESISTIVE)
     lengths = [item.value for item in known if item.parameter != "resistivity"]
     ends = [end for item in known for end in item.interval or () if end]
     depths = [smooth.top[0, 1] / 2, max(typical_doi(smooth, 90), 10 * smooth.top[0, 1])]
