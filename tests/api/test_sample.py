@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import relaxing_ground
 from command import run
 from earths import observe, profile
 from numpy.testing import assert_allclose, assert_array_equal
@@ -127,6 +128,15 @@ def test_what_plain_layers_lack_is_never_sampled_in_silence(data, smooth):
         tem.sample(dataclasses.replace(smooth, predicted=polarized.value))
     with pytest.raises(tem.InputError, match="needs what sample returns, not a Result"):
         tem.plot_posterior(smooth)
+
+
+@pytest.mark.slow
+def test_polarized_soundings_are_flagged(monkeypatch):
+    monkeypatch.setattr(station, "_MOST_ROUNDS", 1)
+    with pytest.warns(UserWarning) as caught:
+        found = tem.sample(relaxing_ground.line("regolith", 1).data, **QUICK)
+    assert any("show polarization or viscosity" in str(each.message) for each in caught)
+    assert found.flag[0] == "dispersive" and not found.result.parameters
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 import posterior_cases as cases
+import relaxing_ground
 import spoiled_lines
 
 import simpeg_tem1d_constrained as tem
@@ -41,6 +42,10 @@ def surveys():
     yield "spoiled", [(line.data, line.truth) for line in lines], INVERSIONS
     drifts = [cases.drifting(16, 41), cases.drifting(16, 42), cases.faulted(16, 43)]
     yield "drifts", [(truth.data, truth) for truth in drifts], list(INVERSIONS)[:3]
+    grounds = [
+        relaxing_ground.line(name, 8) for name in ("clay", "permafrost", "regolith", "laterite")
+    ]
+    yield "relaxing", [(truth.data, truth) for truth in grounds], ["smooth lci"]
     for name, truth in (("four", cases.four_layers(30, 7)), ("graded", cases.gradational(30, 7))):
         yield name, [(truth.data, truth)], ("occam", "marquardt")
 

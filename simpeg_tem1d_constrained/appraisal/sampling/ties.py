@@ -17,8 +17,8 @@ from .gaussian_earth import RANK, GaussianEarth, Linearised, linearise, log_like
 
 _PATCH = 13  # stations
 _LOCAL_LENGTHS = (1 / 27, 1 / 9, 1 / 3, 1)  # of the survey's; the earth varies faster in places
-_POWERS = (1.0, 1.8)  # of distance: an earth that wanders, and one with steady dips
-_UNLINEAR = 0.08  # variance, in that of the noise, of what the linearisation misses
+_POWERS = (1.0, 1.8, 2.0)  # of distance: from an earth that wanders to one with steady dips
+_UNLINEAR = 0.03  # variance, in that of the noise, of what the linearisation misses
 _CHUNK = 1024  # stations
 _COMPARED = 500  # pairs
 
@@ -64,7 +64,11 @@ class Ties:
                 differences += np.sum((first[left] - second[right]) ** 2) / 2
                 squares += np.sum(first[left] ** 2 + second[right] ** 2) / 2
                 expected += room[left].sum()
-        return max(0.0, 1 - differences / max(expected, squares)) if expected else 0.0
+        if not expected:
+            return 0.0
+        # A few gates agree by chance too; that is allowed for, up to a point.
+        chance = min(2 * np.sqrt(2 / expected), 0.25)
+        return max(0.0, 1 - differences / max(expected, squares) / (1 - chance))
 
     def _unfitted(
         self, soundings: Soundings, station: int
