@@ -109,6 +109,8 @@ def start(
     result = None if saved is None else load(saved)
     earlier = saved.with_name(EDITS_FILE) if saved else None
     inherits = first_edits is None and earlier is not None and earlier.is_file()
+    if result is not None and "time_shift" in result.parameters:
+        inherits = False  # those edits name the times before the shift; the data show their effect
     journal = _journal(path, earlier if inherits and not path.exists() else first_edits)
     if result is not None:
         unchanged = not options and reading == ReadOptions()

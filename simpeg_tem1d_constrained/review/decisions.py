@@ -18,10 +18,19 @@ class Decisions(NamedTuple):
     given: Soundings
     weighed: Soundings
     causes: Texts  # per gate, why its error was raised
+    gain_solved: bool  # so that `weighed` has other values than were `given`
+
+    def in_scale(self, soundings: Soundings) -> Soundings:
+        """`soundings` with their values and errors corrected for the gain, as `weighed` is."""
+        if not self.gain_solved:
+            return soundings
+        old, new = self.given.value, self.weighed.value
+        factor = np.divide(new, old, out=np.ones(old.size), where=np.abs(old) > 0)
+        return soundings.replace(value=new, error=soundings.error * factor)
 
     def applied_to(self, edited: Soundings) -> Soundings:
         """`edited` with those decisions held, wherever no edit has overruled them since."""
-        given, weighed = self.given, self.weighed
+        given, edited, weighed = self.in_scale(self.given), self.in_scale(edited), self.weighed
         overruled = edited.reason != given.reason
         overruled |= (edited.trusted != given.trusted) | (edited.provisional != given.provisional)
         before, now = given.standard_deviation, edited.standard_deviation
@@ -38,15 +47,18 @@ class Decisions(NamedTuple):
         )
 
 
-def remarks(read: Soundings, edited: Soundings, held: Soundings, causes: Texts | None) -> Texts:
+def remarks(
+    read: Soundings, edited: Soundings, held: Soundings, decisions: Decisions | None
+) -> Texts:
     """Per gate in use, why its use and why its error are not as they were `read`."""
     use, error = np.full((2, read.time.size), "", dtype=object)
     taken_back = held.used & ~read.used
     use[taken_back] = "taken back from " + read.reason[taken_back]
     use[edited.trusted] = KEPT
     error[edited.standard_deviation > read.standard_deviation] = RAISED
-    if causes is not None:
-        raised = (held.standard_deviation > edited.standard_deviation) & (causes != "")
+    if decisions is not None:
+        causes, stated = decisions.causes, decisions.in_scale(edited).standard_deviation
+        raised = (held.standard_deviation > stated * (1 + 1e-9)) & (causes != "")
         error[raised] = raised_errors(causes[raised])
     both = (use != "") & (error != "")
     use[both] += "; "  # the page parts them there

@@ -261,7 +261,9 @@ class Review:
 
     def _adopt(self, given: Soundings, result: Result, options: Options) -> None:
         """Take up the result of a whole inversion of `given`, and any edits made since."""
-        self._decisions = Decisions(given, result.soundings, result.error_cause)
+        self._decisions = Decisions(
+            given, result.soundings, result.error_cause, "gain" in result.parameters
+        )
         self._refit, self._fitted_with = Refitter(result, dict(options)), options
         self._stale[:] = False
         self.state = self.state._replace(held=result.soundings, result=result)
@@ -271,13 +273,13 @@ class Review:
         (edited, idle), decisions, result = edited_and_idle, self._decisions, self.state.result
         held = decisions.applied_to(edited) if decisions else edited
         self._stale |= differing_stations(self.state.held, held)
-        texts = remarks(self.read, edited, held, decisions.causes if decisions else None)
+        texts = remarks(self.read, edited, held, decisions)
+        stated = (decisions.in_scale(edited) if decisions else edited).standard_deviation
         if result is None:
             self._fitted_with = None  # an edit may mend what made the first inversion fail
         else:
             result = dataclasses.replace(result, soundings=held)
-        revision = self.state.revision + 1
-        self.state = State(revision, held, edited.standard_deviation, texts, idle, result)
+        self.state = State(self.state.revision + 1, held, stated, texts, idle, result)
 
     def _publish(self, result: Result) -> None:
         self.state = self.state._replace(revision=self.state.revision + 1, result=result)

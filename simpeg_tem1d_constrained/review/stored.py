@@ -55,6 +55,7 @@ def given_options(result: Result) -> dict[str, Any]:
         "thickness_weight": used.get("lateral_weight"),
         "priors": used.get("priors"),  # only their number is recorded
         "average": used.get("average"),  # the values are averaged already
+        "solve_for": used.get("solve_for"),  # and corrected already
     }
     options = {
         name: value

@@ -94,6 +94,19 @@ def test_a_coupling_is_explained_overruled_and_restored(tmp_path):
     assert review.state.result.flag[4] == first.result.flag[4]
 
 
+@pytest.mark.slow
+def test_edits_follow_a_gain_and_a_time_shift_that_were_solved_for(data, tmp_path):
+    review = opened(data, tmp_path, QUICK | {"solve_for": ["gain", "time-shift"]})
+    whole = review.state.held
+    assert not np.allclose(whole.value, review.read.value, rtol=1e-4, atol=0)
+    carry_out(review, "edit", {"action": "error", "percent": 20, "gates": [0]})
+    carry_out(review, "edit", {"action": "keep", "gates": [1]})
+    held = settled(review).soundings
+    stated = review.read.standard_deviation[1] / review.read.value[1]
+    np.testing.assert_allclose(held.standard_deviation[:2] / whole.value[:2], [0.2, stated])
+    assert "--solve-for gain,time-shift" in views.status(review)["command"]
+
+
 def test_a_stored_result_is_shown_without_inverting(demo, tmp_path):
     review = start([demo], tmp_path, ReadOptions(), {})
     assert not review.busy
