@@ -55,7 +55,7 @@ def test_files_invert_with_no_options(name):
 
 
 def test_the_graphite_line_says_that_it_cannot_be_fitted():
-    result = tem.invert(tem.read(FOLDER / GRAPHITE), quiet=True)
+    result = tem.invert(tem.read(FOLDER / GRAPHITE), errors="stated", polarization="off")
     assert not result.converged
     assert {"L15", "L15-1"} <= set(result.soundings.station[result.flag != ""])
 
@@ -96,6 +96,14 @@ def test_metzabok_with_no_options():
 def test_martenhofer_with_no_options(day):
     result = tem.invert(tem.read(FOLDER / "martenhofer" / f"{day}_tem_martenhofer_data.tem"))
     assert all(12 < top_and_all_seen(result, [depth])[0] < 22 for depth in (0.5, 2, 6))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("errors", ["auto", "stated"])
+@pytest.mark.parametrize("name", ["central.csv", "offset-110.csv"])
+def test_beowulfs_strong_conductor_traps_no_coupled_run(name, errors):
+    result = tem.invert(tem.read(FOLDER / "beowulf" / name), errors=errors)
+    assert result.rms < (1.05 if errors == "auto" else 1.25) and not any(result.flag)
 
 
 def test_the_zonge_line_has_no_stripes():

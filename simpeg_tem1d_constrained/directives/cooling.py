@@ -118,3 +118,12 @@ class CoolNoFurther(CoolToTarget):
         coldest = self._problem.beta < 1.01 * self._least
         super().endIter()
         self._finish_groups(coldest & (self._move.gain < _SETTLED) & ~self._held_back)
+
+
+class CoolUntilFitted(CoolToTarget):
+    """As `CoolToTarget`, but a group stops as soon as it fits, however closely."""
+
+    def endIter(self) -> None:
+        """Also stop the groups that are at or below their target."""
+        super().endIter()
+        self._finish_groups(self._point().squares <= _WINDOW[1] * self._target)

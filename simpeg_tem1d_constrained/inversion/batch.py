@@ -35,6 +35,7 @@ class Batch:
     # Rough models, if more than resistivity and thickness is free. A parameter that is zero
     # throughout a station's model is held there.
     guess: Earth | None = None
+    rough: Earth | None = None  # plain models that nearly fit, from the estimate of the errors
     least_depth: float = 0.0  # m, which fixed layers of our choice must reach
     workers: Workers | None = None
 
@@ -85,6 +86,7 @@ class Batch:
                 k._replace(station=number[k.station]) for k in self.known if k.station in number
             ],
             guess=None if self.guess is None else self.guess.at(stations),
+            rough=None if self.rough is None else self.rough.at(stations),
             start=None if self.start is None else self.start[stations],
             reference=None if self.reference is None else self.reference[stations],
         )

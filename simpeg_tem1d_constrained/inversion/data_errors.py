@@ -1,5 +1,6 @@
 """``errors="auto"``: fit each station roughly, and let the error model judge the residuals."""
 
+import attrs
 import numpy as np
 
 from .._utils.types import Floats
@@ -10,7 +11,7 @@ from ..processing.weighing import Weighing, candidates, weigh, with_errors
 from ..regularization.neighbours import Neighbours
 from ..simulation.preliminary_fit import linear_fit
 from ..survey.soundings import Soundings
-from .batch import Batch
+from .batch import batch_data
 from .preparation import make_batch
 from .settings import Settings
 from .single_stations import first_look, second_look
@@ -26,27 +27,21 @@ def estimate_data_errors(
     """Fit with room for every fault, and again with those that were found; also the last models."""
     judged, count = candidates(soundings), len(soundings)
 
-    def batch(found: Findings) -> Batch:
-        data = with_errors(soundings, judged, found)
-        settings = Settings(method="minimum-structure", robust=True)
-        return make_batch(
-            data, np.arange(count), Neighbours([], [], count), settings, [], stages, guess
-        )
-
     table = stages.by_chunks("Measuring the noise", _cautious, judged)
-    earth = first_look(batch(Findings(*table.T)), stages, _LEAST_BETA).earth
+    data, alone = with_errors(soundings, judged, Findings(*table.T)), Neighbours([], [], count)
+    settings = Settings(method="minimum-structure", robust=True)
+    batch = make_batch(data, np.arange(count), alone, settings, [], stages, guess)
+    earth = first_look(batch, stages, _LEAST_BETA).earth
     table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
     for _ in range(2):
         # One decay alone proves distortion only if an earth that tries to fit it fails.
         found = Findings(*table.T)
         # Smooth couplings are fitted too, so that each model speaks for its own station's data.
         shared, cable = found.common_distortion, found.coupling * (found.cause == Coupling.CABLE)
-        earth = second_look(
-            batch(found._replace(distortion=shared, coupling=cable, misfit=0 * shared)),
-            earth,
-            stages,
-            _LEAST_BETA,
-        ).earth
+        granted = found._replace(distortion=shared, coupling=cable, misfit=0 * shared)
+        data = with_errors(soundings, judged, granted)
+        batch = attrs.evolve(batch, data=batch_data(data, stages.workers))
+        earth = second_look(batch, earth, stages, _LEAST_BETA).earth
         table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
         # So does a system whose distortion, seen from one fit, vanishes from the next.
         if Findings(*table.T).common_distortion[shared > 0.05 * found.signal].all():

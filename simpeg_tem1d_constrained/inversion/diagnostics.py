@@ -12,7 +12,7 @@ from ..errors import AccuracyWarning, ConvergenceWarning, Notice
 from ..kernel.verified import earth_concerns
 from ..optimization.robust_misfit import OUTLIER
 from ..processing.couplings import Coupling
-from ..processing.weighing import DISTORTED, Weighing
+from ..processing.weighing import DISTORTED, Weighing, stands_out
 from ..survey.soundings import Soundings
 from .batch import Batch
 from .single_stations import UNDERSTATED
@@ -20,7 +20,6 @@ from .stages import Outcome
 
 _POOR = 2.0  # times the target RMS
 _FEW_FIXED_LAYERS = 10
-_CLEAR, _FEWEST_CLEAR = 3.0, 3  # errors above zero, and gates
 
 
 class StationFlag(Enum):
@@ -132,9 +131,8 @@ def judge(batch: Batch, outcome: Outcome, doi: Floats, weighing: Weighing) -> Ve
 def _drowned(weighing: Weighing) -> Mask:
     """The uncoupled stations that had clear gates until their errors were raised."""
     data = weighing.soundings
-    size = np.abs(data.value) * data.used
     before, after = (
-        np.bincount(data.sounding, size > _CLEAR * error, len(data)) >= _FEWEST_CLEAR
+        stands_out(data.sounding, data.value * data.used, error, len(data))
         for error in (weighing.stated, data.standard_deviation)
     )
     return before & ~after & (weighing.coupling == Coupling.NONE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils.types import Floats, Mask
 from ..directives.base import GroupDirective
-from ..directives.cooling import CoolNoFurther, CoolToTarget
+from ..directives.cooling import CoolNoFurther, CoolToTarget, CoolUntilFitted
 from ..directives.occam import OccamSearch
 from ..parameters import Earth
 from ..regularization.neighbours import Neighbours, components
@@ -148,7 +148,11 @@ def second_look(batch: Batch, earth: Earth, stages: Stages, least_beta: float) -
 
 def weigh_stations(batch: Batch, stages: Stages) -> tuple[Batch, Outcome]:
     """Fit each station alone, and weigh the data of coupled ones by how well that goes."""
-    outcome = first_look(batch, stages)
+    if batch.rough is None:
+        outcome = first_look(batch, stages)
+    else:
+        rules = [CoolUntilFitted(target_rms=batch.target_rms, beta0=WARM_BETA * _COARSE_LAYERS)]
+        outcome = stages.run(_TITLE, Assembly(uncoupled(batch), batch.rough), rules, 25)
     if not batch.coupled:
         return batch, outcome
     rms, has_data = station_rms(batch, outcome), batch.gates > 0

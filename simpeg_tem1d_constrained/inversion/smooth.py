@@ -3,9 +3,10 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from .._utils.types import Floats, Mask
-from ..directives.base import GroupDirective
+from ..directives.base import ON_TARGET, GroupDirective
 from ..directives.cmd import RULES, CMDAdaptiveBeta
 from ..directives.cooling import CoolToTarget
 from ..directives.damping import StopWhenSettled
@@ -13,6 +14,7 @@ from ..directives.occam import OccamSearch
 from ..directives.reweighting import FIRST_THRESHOLD, HoldTarget, Sharpen
 from ..parameters import Earth
 from ..regularization.neighbours import components
+from ..simulation.forward import predict
 from .assembly import Assembly, Weights
 from .batch import Batch
 from .single_stations import (
@@ -31,6 +33,9 @@ from .station_order import sample_patches
 _LATERAL_RANGE = (0.03, 30.0)
 _MOST_SHARP_LATERAL = 5.0  # dearer lateral jumps turn a dipping layer into level slabs
 _SLACK_BETA = 0.02  # per layer; with 30 layers, adjacent ones may then differ by a factor of 3.6
+_NEGLECTED = 1.1  # times the target: the RMS of a channel that the whole survey's hides
+_LEAST_SHARE = 0.05  # of the gates, for a channel to count
+_CLOSEST = 0.7  # share of the target, down to which the survey is then fitted
 _TRAPPED = 1.25  # times the RMS that the stations reach alone
 
 
@@ -81,7 +86,32 @@ def _fit_together(
     )
     if free and _trapped(batch, outcome, own).any():
         outcome, weights = _escape(batch, outcome, weights, own, stages)
+    if batch.settings.errors == "auto" and len(batch.soundings.systems) > 1:
+        outcome = _fit_each_channel(batch, outcome, weights, stages)
     return batch, outcome, weights
+
+
+def _fit_each_channel(batch: Batch, outcome: Outcome, weights: Weights, stages: Stages) -> Outcome:
+    """Go on to a closer fit, if one channel's generous errors hide that another is not fitted."""
+    data, target = batch.soundings, batch.target_rms
+    predicted = stages.by_chunks("Checking each channel", predict, data, outcome.earth)
+    weight = (batch.data_weight / target)[data.sounding] / data.standard_deviation
+    counted = data.used & (weight > 0)
+    squares = ((data.value - predicted) * weight)[counted] ** 2
+    channel = pd.factorize(data.channel[counted])[0]
+    gates = np.bincount(channel)
+    proved = np.sqrt(np.bincount(channel, squares) / gates) - 3 / np.sqrt(2 * gates)
+    worst = proved[gates > _LEAST_SHARE * gates.sum()].max(initial=0)
+    if worst < _NEGLECTED or squares.mean() > ON_TARGET**2:
+        return outcome
+    share = max(1 / worst, _CLOSEST)
+    rules = [CoolToTarget(target_rms=share * target, beta0=float(np.median(outcome.beta)))]
+    assembly = Assembly(batch, outcome.earth, weights=weights)
+    closer = stages.run("Inverting", assembly, rules, batch.settings.max_iterations, extra=True)
+    # Channels that disagree could be fitted only by models that ring.
+    slack = _SLACK_BETA * outcome.earth.resistivity.shape[1]
+    reached = closer.squares.sum() < (ON_TARGET * share) ** 2 * np.sum(target**2 * batch.gates)
+    return closer.after(outcome) if reached and np.median(closer.beta) > slack else outcome
 
 
 def _trapped(batch: Batch, outcome: Outcome, own: Floats) -> Mask:

@@ -105,12 +105,9 @@ def _prepare(
     if rough and not (settings.layered or settings.max_depth or settings.thicknesses is not None):
         doi = stages.by_chunks(_DOI_TITLE, depth_of_investigation, weighing.soundings, rough)
         depth = _DOI_MARGIN * doi.max()
-    return (
-        order,
-        attrs.evolve(batch, expected_rms=weighing.expected_rms, least_depth=depth),
-        weighing,
-        system._replace(notices=notices),
-    )
+    rough = rough if guess is None else None
+    batch = attrs.evolve(batch, expected_rms=weighing.expected_rms, rough=rough, least_depth=depth)
+    return order, batch, weighing, system._replace(notices=notices)
 
 
 def _as_used(batch: Batch, outcome: Outcome, weights: Weights) -> dict[str, Any]:

@@ -19,6 +19,7 @@ _DEGREES = 5  # of Student's t, so that spikes and couplings have little say
 _T_SCALE = 0.736  # the variance that such a fit finds in unit Gaussian noise
 _OVERLAP = 2.3  # successive third differences that hold as much as one independent sample
 _PROOF = 12.0  # twice the log of a likelihood ratio
+_WORTHWHILE = 0.02  # of that, per sample: a large survey could prove any trifle
 _FEWEST = 6  # differences from which a channel is judged
 _ENOUGH = 4_000  # and from which its levels are known to a few percent
 _OWN_LEVEL = 1.6  # a decay this much noisier than its channel gets its own level
@@ -99,7 +100,8 @@ def estimate_noise(
 
     def disproved(old: Floats, new: Floats) -> Mask:
         new = np.maximum(old, new)
-        return (deviance(spread(old)) - deviance(spread(new)) > _PROOF)[channel]
+        needed = np.maximum(_PROOF, _WORTHWHILE * np.bincount(group, minlength=channels) / _OVERLAP)
+        return (deviance(spread(old)) - deviance(spread(new)) > needed)[channel]
 
     scatter = np.hypot(proportional, absolute)
     # Each part must prove itself, with the other one granted.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._utils.types import Floats, Indices, Texts
+from .._utils.types import Floats, Indices, Mask, Texts
 from ..survey.soundings import Soundings
 from .couplings import Coupling
 from .culling import NOISE, RINGING, SATURATED, SIGN
@@ -16,6 +16,7 @@ SPIKE, DISTORTED, MISFIT, UNFITTABLE = "spike", "early distortion", "misfit", "c
 _MOST_DISTORTION = 0.2  # of the signal; a gate with more says nothing of the earth
 _CONSISTENT = 4.0  # errors from the fit, within which a culled gate is taken back
 _NOTED = 1.05  # times the stated error, from which a cause is named
+_CLEAR, _FEWEST_CLEAR = 3.0, 3  # errors above zero, and gates
 _NO_SAY = 30.0  # times its value: the error of a gate that is only to be looked at
 
 
@@ -68,8 +69,13 @@ def candidates(soundings: Soundings) -> Soundings:
     return soundings.replace(reason=np.where(back, "", reason))
 
 
+def stands_out(station: Indices, value: Floats, error: Floats, count: int) -> Mask:
+    """Whether each of `count` stations has a few gates that are clearly not zero."""
+    return np.bincount(station, np.abs(value) > _CLEAR * error, count) >= _FEWEST_CLEAR
+
+
 def with_noise(soundings: Soundings) -> Soundings:
-    """Errors that allow for the scatter of the gates, and back in use those culled as noise."""
+    """Errors that allow for the absolute noise level, and back in use the gates culled for it."""
     back = soundings.provisional & (soundings.reason == NOISE)
     judged = (
         soundings.replace(reason=np.where(back, "", soundings.reason)) if back.any() else soundings
@@ -81,9 +87,13 @@ def with_noise(soundings: Soundings) -> Soundings:
     rising[decays.gate] = decays.place < decays.first(peak)
     falling = judged.cull(rising, RINGING)
     gates, stated = np.flatnonzero(falling.used), judged.standard_deviation
-    found, error = noise_findings(falling).error, judged.error.copy()
+    noise, error = noise_findings(falling), judged.error.copy()
+    found = np.minimum(noise.error, np.hypot(stated[gates], noise.absolute))
+    # A station with no decay above that level is no sounding, and its misfit must say so.
+    heard = stands_out(judged.sounding[gates], judged.value[gates], found, len(judged))
     # Where nothing is stated, scatter alone would understate the error of smooth data.
     raised = (found > stated[gates]) & (stated[gates] > 0) & ~judged.trusted[gates]
+    raised &= heard[judged.sounding[gates]]
     error[gates[raised]] = found[raised]
     return judged.replace(error=error) if raised.any() else soundings
 

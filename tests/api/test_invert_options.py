@@ -82,7 +82,7 @@ def differ(one, other):
 
 def test_every_keyword_has_a_test():
     elsewhere = {"soundings", "priors", "quiet", "progress", "checkpoint", "resume"}
-    elsewhere |= {"overwrite", "client", "errors"}
+    elsewhere |= {"overwrite", "client", "errors", "polarization", "viscosity", "solve_for"}
     assert set(inspect.signature(tem.invert).parameters) == set(CHANGES) | elsewhere
 
 

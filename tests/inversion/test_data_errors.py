@@ -232,10 +232,26 @@ def test_the_depth_of_investigation_follows_the_errors_and_the_layers_reach_it(r
     assert np.all(result.doi <= result.top[:, -1])
 
 
-def test_a_strong_conductor_traps_no_coupled_run():
+def test_generous_errors_in_one_channel_hide_no_misfit_in_another():
+    early, late = np.geomspace(1e-5, 4e-5, 5), np.geomspace(5e-5, 2e-3, 14)
+    systems = dict.fromkeys(("low", "high"), tem.System(loop={"size": 40}))
+    survey = tem.Soundings(
+        systems, np.r_[early, late], channel=["low"] * 5 + ["high"] * 14, x=20.0 * np.arange(24)
+    )
+    depth = np.c_[20 + 6 * np.sin(np.arange(24))]
+    data = earths.observe(survey, [100, 10], depth, noise=0.01).data
+    low = data.channel == "low"
+    data = data.replace(error=np.where(low, 0.02, 0.15) * data.value)
+    options = {"layers": 20, "lateral_weight": 3}
+    auto, stated = (tem.invert(data, errors=rule, **options) for rule in ("auto", "stated"))
+    assert earths.rms(auto.residual[low]) < 0.85 * earths.rms(stated.residual[low])
+
+
+@pytest.mark.parametrize("errors", ["auto", "stated"])
+def test_a_strong_conductor_traps_no_coupled_run(errors):
     survey = earths.profile(4, loop=100, gates=(1e-4, 5e-2, 24))
     truth = earths.observe(survey, [100, 0.5, 1000], np.c_[[20, 30, 40, 50], [12, 14, 16, 18]])
-    result = tem.invert(truth.data)
+    result = tem.invert(truth.data, errors=errors)
     assert result.rms < 1.1 and not any(result.flag)
 
 

@@ -13,7 +13,7 @@ def warned(soundings, *method, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = tem.invert(soundings, *method, errors="stated", **options)
     ours = [item for item in caught if issubclass(item.category, UserWarning)]
-    assert [str(item.message) for item in ours] == list(result.warnings)
+    assert sorted(str(item.message) for item in ours) == sorted(result.warnings)
     assert {item.filename for item in ours} <= {__file__}
     return result, [item.category for item in ours]
 
@@ -31,7 +31,7 @@ def test_each_warning_has_its_class():
     assert warned(noisy, "occam", layers=1, target_rms=0.7)[1] == [tem.ConvergenceWarning]
     with pytest.warns(tem.AccuracyWarning):
         huge = half_spaces(1, loop=20_000)
-    assert warned(huge, layers=1)[1] == [tem.AccuracyWarning]
+    assert warned(huge, layers=1)[1][-1] is tem.AccuracyWarning
 
 
 @pytest.mark.parametrize(

@@ -43,10 +43,10 @@ def test_layered_models_end_at_the_minimum(data, level):
         return 200 * lateral(rho) + 500 * lateral(tied) + 900 * depths
 
     def objective(model):
-        prior = (np.log(np.exp(model[1, 3:]).sum() / 70) / np.log(1.05)) ** 2
+        prior = (np.log(np.exp(model[1, 3:]).sum() / 75) / np.log(1.01)) ** 2
         return misfit(data, *np.split(np.exp(model), [3], axis=1)) + penalty(model) + prior
 
-    borehole = {"station": "2", "parameter": "depth", "layer": 2, "value": 70, "std_factor": 1.05}
+    borehole = {"station": "2", "parameter": "depth", "layer": 2, "value": 75, "std_factor": 1.01}
     weights = {"lateral_weight": 200, "thickness_weight": 500, "depth_weight": 900}
     result = tem.invert(data, "wlci", layers=3, couple_at=level, priors=[borehole], **weights)
     model = np.log(np.c_[result.resistivity, result.thickness])
@@ -94,8 +94,17 @@ def test_flags_errors_and_priors_keep_the_callers_order(data):
     known = {"station": "2", "parameter": "resistivity", "layer": 1, "value": 77}
     result = tem.invert(backwards, layers=4, lateral_weight=1, priors=[known], errors="stated")
     assert list(result.flag == "no data") == [False, False, False, True]
+    assert np.sort(result.neighbours).tolist() == [[2, 3], [1, 2], [0, 1]]
     assert_allclose(result.stated_error, backwards.standard_deviation)
     assert result.resistivity[2, 0] == pytest.approx(77)
+
+
+def test_a_station_that_cannot_be_fitted_pulls_no_neighbour(data):
+    factor = np.where(data.sounding == 1, 10.0 ** (np.arange(data.time.size) % 3), 1)
+    options = {"layers": 3, "lateral_weight": 300, "errors": "stated"}
+    spoiled = tem.invert(data.replace(value=data.value * factor), "wlci", **options)
+    without = tem.invert(data.cull(data.sounding == 1, "test"), "wlci", **options)
+    assert_allclose(spoiled.resistivity, without.resistivity, rtol=0.01)
 
 
 def test_the_patches_that_choose_the_weights_hold_a_lone_anomaly():
