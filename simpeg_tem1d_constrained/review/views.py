@@ -7,7 +7,7 @@ from ..appraisal.queries import resolved_resistivity, shared_doi, shown_depth
 from ..inversion.options import COUPLED, FLAGS, METHODS
 from ..output import station_payload as payload
 from ..output.result_tables import error_notes
-from ..parameters import DRAWN, RESISTIVITY
+from ..parameters import DRAWN
 from ..plotting import style
 from ..plotting.along_line import column_edges
 from ..processing.edits import DROPPED
@@ -60,7 +60,7 @@ def survey(review: Review, layout: Layout) -> dict[str, object]:
         "models": FLAGS["model"].choices,
         "rules": {name: FLAGS[name].choices for name in RULES},
         "quantities": {
-            "resistivity": RESISTIVITY.label,
+            "resistivity": "Resistivity (Ω·m)",
             "factor": "Error (factor)",
             **{p.name: p.label for p in DRAWN},
         },
