@@ -152,7 +152,7 @@ def weigh_stations(batch: Batch, stages: Stages) -> tuple[Batch, Outcome]:
         outcome = first_look(batch, stages)
     else:
         rules = [CoolUntilFitted(target_rms=batch.target_rms, beta0=WARM_BETA * _COARSE_LAYERS)]
-        outcome = stages.run(_TITLE, Assembly(uncoupled(batch), batch.rough), rules, 25)
+        outcome = stages.run(_TITLE, Assembly(uncoupled(batch), batch.rough), rules, 6)
     if not batch.coupled:
         return batch, outcome
     rms, has_data = station_rms(batch, outcome), batch.gates > 0

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spoiled_lines import invented_conductors, model_error, spoiled
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.inversion import smooth
+from simpeg_tem1d_constrained.parameters import Earth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COUNT, GATES = 13, 24
@@ -230,6 +232,17 @@ def test_the_depth_of_investigation_follows_the_errors_and_the_layers_reach_it(r
     result = tem.invert(changed(truth.data, added=noise))
     assert np.median(result.doi) < 0.7 * np.median(reference.doi)
     assert np.all(result.doi <= result.top[:, -1])
+
+
+def test_a_coupled_run_escapes_from_a_local_minimum(plain, monkeypatch):
+    def trap(earth, thickness):  # on the early-time branch, from which no step leads back
+        count = len(earth.resistivity)
+        return Earth.of(np.full((count, thickness.size + 1), 0.1), np.tile(thickness, (count, 1)))
+
+    monkeypatch.setattr(smooth, "resampled", trap)
+    lines, options = [], {"layers": 15, "lateral_weight": 1, "max_iterations": 12}
+    result = tem.invert(plain.data[:3], errors="stated", progress=lines.append, **options)
+    assert result.rms < 1.05 and any(text.startswith("Inverting again") for text in lines)
 
 
 def test_generous_errors_in_one_channel_hide_no_misfit_in_another():
