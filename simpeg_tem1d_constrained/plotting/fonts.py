@@ -1,4 +1,8 @@
-"""Fonts for names in scripts that matplotlib's own font lacks."""
+"""Fonts for names in scripts that matplotlib's own font lacks.
+
+Saved pictures take such letters from any installed font. On a user's own axes, matplotlib's
+``font.family`` decides.
+"""
 
 import warnings
 from functools import cache

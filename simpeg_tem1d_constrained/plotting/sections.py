@@ -61,7 +61,8 @@ def plot_section(
         Show each station's RMS misfit in a strip above the section.
     boreholes : pandas.DataFrame or dict of columns, optional
         One row per logged interval: ``name``, ``x``, ``y``, ``top`` and ``bottom`` (m below
-        ground), and ``resistivity`` (Ω·m), ``label`` or both. Holes near the line are drawn.
+        ground), and ``resistivity`` (Ω·m), ``label`` or both. Holes farther from the line
+        than a tenth of its length are left out, so one table serves all lines.
     cmap : str or matplotlib.colors.Colormap, default "viridis"
         The colours.
     parameter : str, default "resistivity"

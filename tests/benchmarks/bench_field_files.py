@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "helpers"))
+import earths
 import field_files
 from field_files import FOLDER
 
@@ -27,22 +28,30 @@ def compare_responses():
         print(f"| {name} | {ratio.size} | {np.median(percent):.2f} % | {percent.max():.2f} % |")
 
 
+def surveys():
+    lake, soda = FOLDER / "metzabok", FOLDER / "martenhofer"
+    yield "metzabok", tem.read(lake / "soundings", coordinates=lake / "MET_TEM_coordinates.txt")
+    for day in ("20240522", "20241008"):
+        stem = soda / f"{day}_tem_martenhofer"
+        yield f"martenhofer {day}", tem.read(f"{stem}_data.tem", coordinates=f"{stem}_coords.csv")
+    for pattern in ("zonge/*.AVG", "temfast-mixed/2022052*", "usf-*/*.usf", "aarhusinv-tem"):
+        for path in sorted(FOLDER.glob(pattern)):
+            yield path.relative_to(FOLDER), tem.read(path)
+
+
 def invert_each():
-    patterns = ["metzabok/soundings", "temfast-mixed/*.tem", "usf-*/*.usf", "zonge/*.AVG"]
-    print("\n| Input | Stations | Method | Gates kept | RMS | Median station | Flagged |")
+    print("\n| Input | Stations | RMS | Flagged | Top 5 m | Lowest | 99 % of steps |")
     print("|---|---|---|---|---|---|---|")
-    for path in (
-        p for pattern in [*patterns, "aarhusinv-tem"] for p in sorted(FOLDER.glob(pattern))
-    ):
-        data = tem.read(path)
-        result = tem.invert(data)
+    for name, data in surveys():
+        result = tem.invert(data, quiet=True)
+        top = np.median(earths.at_depths(result, np.linspace(0, 5, 11)))
+        seen = np.where(result.top < result.doi[:, None], result.resistivity, np.nan)
+        steps = np.abs(np.diff(np.log10(seen[result.neighbours]), axis=1))
+        step = f"{np.nanquantile(steps, 0.99):.2f}" if steps.size else ""
         print(
-            f"| `{path.relative_to(FOLDER)}` | {len(data)} | {result.method} "
-            f"| {data.used.sum()} of {data.time.size} | {result.rms:.2f} "
-            f"| {np.nanmedian(result.station_rms):.2f} | {np.sum(result.flag != '')} |"
+            f"| {name} | {len(data)} | {result.rms:.2f} | {np.sum(result.flag != '')} "
+            f"| {top:.3g} | {np.nanmin(seen):.2g} | {step} |"
         )
-    alone = [tem.invert(tem.read(path)).rms for path in sorted(FOLDER.glob(patterns[0] + "/*"))]
-    print(f"\nEach Metzabok file alone: RMS {min(alone):.2f} to {max(alone):.2f}")
 
 
 if __name__ == "__main__":
