@@ -2,6 +2,8 @@
 
 import earths
 import numpy as np
+import pandas as pd
+from scipy import optimize
 from spoiled_lines import FAULTS, SYSTEMS, spoiled
 
 import simpeg_tem1d_constrained as tem
@@ -99,3 +101,30 @@ def plain_survey(seed):
     if kind == "noise":
         return data.replace(error=None, error_floor=0.03)
     return data.replace(value=-data.value) if kind == "reversed" else data
+
+
+def published_cole_cole(path):
+    """A model of Aigner et al. by columns (thickness, rho, phase, its time, c), and its curve."""
+    curve = pd.read_csv(path.with_name(f"{path.stem}_fit.csv")).to_numpy()
+    return pd.read_csv(path).to_numpy()[:, 3:].T, curve[:, 0], curve[:, 1]
+
+
+def glacier_residuals(path):
+    """Our response of a published glacier model less theirs, over the size of the gates around.
+
+    Phases are printed to 0.1 rad, so they are fitted within that rounding. The bedrock's "0.0" is
+    about 0.01, which with c = 0.024 lowers its resistivity by a third. The receiver is central.
+    """
+    (thickness, rho, printed, peak, c), time, theirs = published_cole_cole(path)
+    waveform = {"ramp": 5e-6, "time_zero": "ramp-start"}
+    planned = tem.Soundings(tem.System(loop={"size": 50}, waveform=waveform), time)
+    size, angle = np.maximum(np.abs(theirs), np.abs(np.r_[theirs[1:], 0])), np.pi * c / 2
+
+    def residuals(phase):
+        k = np.sin((angle - phase) / 2) / np.sin((angle + phase) / 2)
+        ours = tem.forward(planned, rho, thickness[:-1], eta=1 - k**2, tau=peak / k ** (1 / c), c=c)
+        return (4.3 * ours.value - theirs) / size
+
+    ends = np.maximum(printed - 0.05, 1e-3), np.minimum(printed + 0.05, 0.6 * angle + printed)
+    start = np.maximum(printed, 0.01)
+    return optimize.least_squares(residuals, start, bounds=ends, diff_step=1e-3, max_nfev=15).fun

@@ -191,3 +191,10 @@ def test_a_checkpoint_of_format_2_goes_on_as_a_plain_earth(tmp_path):
     assert next(line for line in lines if "iteration" in line).startswith("Inverting: iteration 2")
     assert result.settings["polarization"] == "off"
     np.testing.assert_allclose(result.resistivity[0, :3], [223.13, 36.096, 10.063], rtol=0.02)
+
+
+def test_the_published_curve_of_a_glacier_follows_from_its_model(field_data):
+    path = field_data / "sonnblick" / "published" / "invrun000_L50-06.csv"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tem.AccuracyWarning)
+        assert np.abs(ground.glacier_residuals(path)).max() < 0.1

@@ -1,5 +1,6 @@
 """Grounded wires, from the kernel to files and sections."""
 
+import earths
 import numpy as np
 import pytest
 import references
@@ -7,6 +8,7 @@ from command import run
 from simpeg.electromagnetics import time_domain as tdem
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.inversion.options import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -103,6 +105,32 @@ def test_a_drone_line_goes_from_files_to_the_true_section(tmp_path):
     np.testing.assert_allclose(result.thickness[:, 0], depth, rtol=0.05)
     result.save(tmp_path / "result")
     assert tem.load(tmp_path / "result").soundings.systems == data.systems
+
+
+def under_a_drone(component, count=3):
+    time, x = np.geomspace(5e-5, 2e-2, 18), 150 + 20 * np.arange(count)
+    line = planned(5 * BENT, time, {"height": 30}, x=x, y=-300, component=component)
+    return tem.forward(line, [100, 10], [70], noise=0.02, random_seed=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "component"), list(zip(METHODS, "zxyzyzx", strict=True)))
+def test_every_method_finds_the_earth(method, component):
+    result = tem.invert(under_a_drone(component), method, quiet=True)
+    found = earths.at_depths(result, np.array([20, 150]))
+    np.testing.assert_allclose(np.log(found / [100, 10]), 0, atol=0.4)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_other_calls_take_a_wire_or_say_why_not():
+    data = under_a_drone("z", count=1)
+    assert "1 with a trace" in repr(tem.image(data, "pseudo-seismic"))
+    assert "0 flagged" in repr(tem.sample(data, samples=100, quiet=True))
+    with pytest.raises(tem.UnsupportedError, match="not a grounded wire"):
+        tem.check_3d(tem.invert(data, layers=10, quiet=True))
+    with pytest.raises(tem.InputError, match="cannot leave the ground"):
+        tem.invert(data, solve_for=["height"], quiet=True)
 
 
 @pytest.mark.parametrize(

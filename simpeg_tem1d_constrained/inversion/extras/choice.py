@@ -26,7 +26,7 @@ from .symptoms import decays_with_errors
 from .trial_fits import Trials
 
 _PROOF = 20.0  # fall of the objective, which is twice the log of a ratio of probabilities
-_FITS = 2.0  # objective per gate, up to which a fit counts as one
+_FITS = 1.6  # misfit per gate, up to which a fit counts as one
 _NEARLY_FITS, _FAR_BETTER = 6.0, 3.0  # where neighbours agree: this, and a ratio to the rival's
 _WITNESSES, _MOST_TRIED = 3, 6  # stations; a fence or a cable spoils one or two
 _NEAREST = 4
@@ -42,18 +42,19 @@ class Choice(NamedTuple):
 
 
 class _Evidence(NamedTuple):
-    """Objectives of trial fits, and their numbers of gates."""
+    """Objectives of trial fits, by station."""
 
     gates: Indices
+    misfit: Floats  # per gate, with the effect
     plain: Floats
     faulty: Floats  # the better of that and the fits with faults
     added: Floats
 
     def better(self, rival: Floats, lone: bool) -> Mask:
         """Where the effect fits, and clearly better than the `rival`."""
-        fits = self.added < _FITS * self.gates
+        fits = self.misfit < _FITS
         if not lone:
-            fits |= (self.added < _NEARLY_FITS * self.gates) & (rival > _FAR_BETTER * self.added)
+            fits |= (self.misfit < _NEARLY_FITS) & (rival > _FAR_BETTER * self.added)
         return fits & (rival - self.added > _PROOF)
 
 
@@ -185,9 +186,8 @@ def _weigh(
     title, both = f"Testing for {effect.option}", [e for e in EFFECTS if e in (effect, *others)]
     trials = Trials(data, stages, title)
     gates, some = trials.batch.gates, np.arange(len(data))
-    evidence = _Evidence(
-        gates, np.zeros(gates.size), np.zeros(gates.size), np.full(gates.size, np.inf)
-    )
+    none, endless = np.zeros(gates.size), np.full(gates.size, np.inf)
+    evidence = _Evidence(gates, endless.copy(), none.copy(), none, endless)
     if effect.costly:
         evidence.plain[:] = trials.search(others).objective
         some = np.flatnonzero(evidence.plain > _PROOF + gates / 2)  # which noise alone leaves
@@ -195,9 +195,10 @@ def _weigh(
         return evidence
     added = trials.search(both, some)
     evidence.added[some] = added.objective
+    evidence.misfit[some] = trials.misfits(some, added.earth) / gates[some]
     # The starts with the effect may have found a plain earth that the others missed.
     bare = Earth({p: table for p, table in added.earth.items() if p not in effect.parameters})
-    if (near := np.flatnonzero(added.objective < _NEARLY_FITS * gates[some])).size >= needed:
+    if (near := np.flatnonzero(evidence.misfit[some] < _NEARLY_FITS)).size >= needed:
         plain = trials.search(others, some[near], bare.at(near))
         evidence.plain[some[near]] = plain.objective
     if (better := np.flatnonzero(evidence.better(evidence.plain, needed == 1))).size >= needed:

@@ -14,8 +14,9 @@ from .elimination import Elimination
 _LINE_SHARE = 0.5  # of a channel's standard deviation, by which its lines may differ
 _SHIFT_SHARE = 0.1  # of the first gate's delay: a slow channel's clock is less well known
 _EARLIEST = 0.7  # of that delay, by which a shift may move it towards the ramp
-# No number of stations averages away the errors of the gates' own factors and times.
-_LEAST_ERROR = {GAIN: 0.003, TIME_SHIFT: 3e-8}
+_MOST_INDEPENDENT = 16  # stations, beyond which errors of modelling outweigh the noise
+_BIAS = 0.4  # of the prior's: what such errors can mimic of a value that the whole survey shares
+_LEAST_ERROR = {GAIN: 0.003, TIME_SHIFT: 3e-8}  # of the gates' own factors and times
 
 
 class SystemTerms:
@@ -46,6 +47,10 @@ class SystemTerms:
             spread = np.maximum(given or kind.spread or 0, least)
             blocks.append(np.outer(spread, spread) * shape)
         self.prior = linalg.block_diag(*blocks)
+        common = [np.full_like(block, _BIAS**2 * np.diag(block).min()) for block in blocks]
+        self._bias = linalg.block_diag(*common)
+        stations = pd.Series(soundings.sounding).groupby(self._cell).nunique()
+        self._share = min(1.0, _MOST_INDEPENDENT / stations.median())
         self.covariance, self.values = self.prior, np.zeros((len(spreads), cells.size))
 
     def _per_gate(self, kind: Parameter) -> Floats | float:
@@ -72,11 +77,16 @@ class SystemTerms:
 
         rest = (reduced.unexplained(s * (cell == each)) for s in slopes for each in range(count))
         information = np.array([sums(column) for column in rest])
+        # The data see these values plus the bias, and a cell's stations err alike.
+        information *= self._share
+        blurred = np.eye(len(information)) + information @ self._bias
+        information = np.linalg.solve(blurred, information)
+        pull = np.linalg.solve(blurred, self._share * sums(reduced.pull))
         # In units of the prior, since gains and seconds differ by a million.
         root, before = np.linalg.cholesky(self.prior), self.values.flatten()
         gained, axes = np.linalg.eigh(root.T @ (information + information.T) @ root / 2)
         factor = root @ axes / np.sqrt(1 + np.maximum(gained, 0))
-        gradient = sums(reduced.pull) + linalg.cho_solve((root, True), before)
+        gradient = pull + linalg.cho_solve((root, True), before)
         self.values -= (factor @ (factor.T @ gradient)).reshape(self.values.shape)
         if TIME_SHIFT in self.kinds:
             shift = self.values[self.kinds.index(TIME_SHIFT)]

@@ -72,6 +72,10 @@ class Trials:
         """Go on from `earth` to the nearest minimum."""
         return self._run(batch, earth, 30, 0.01)
 
+    def misfits(self, stations: Indices, earth: Earth) -> Floats:
+        """The data's part of each objective, outliers included."""
+        return Assembly(self.batch.subset(stations), earth).linearised()[1].point.fit.misfit
+
     def _run(self, batch: Batch, earth: Earth, iterations: int, tolerance: float) -> Outcome:
         rules = [StopWhenSettled(tolerance=tolerance)]
         assembly = Assembly(batch, earth)
