@@ -4,11 +4,13 @@ import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import pytest
 
 
+@pytest.mark.slow
 def test_the_seeded_3d_inversion_starts_and_stays_lower():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "seed_3d_inversion.py"))
-    seeded, half_space = example["run"](example["SMALL"]).values()
+    half_space, seeded = example["run"](example["SMALL"]).values()
     plt.close("all")
     assert len(seeded) == len(half_space) == 2
     assert seeded[0] < half_space[0]
