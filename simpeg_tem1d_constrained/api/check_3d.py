@@ -23,7 +23,7 @@ from ..mesh3d.running import Pool
 from ..mesh3d.seed import Seed, make_seed
 from ..mesh3d.transmitters import delay_after_pulse
 from ..mesh3d.verdict import Misfit
-from ..parameters import OPTIONAL_PARAMETERS, Earth
+from ..parameters import Earth
 from ..result.result import Result
 from ..simulation.forward import predict
 from .corrections import FIT_KEY, Round, correct, marked, options_to_repeat
@@ -31,6 +31,7 @@ from .corrections import FIT_KEY, Round, correct, marked, options_to_repeat
 if TYPE_CHECKING:
     from distributed import Client
 
+_NOT_MODELLED = {"chargeability": "polarization", "dchi": "viscosity"}
 _MESH_ERROR_LIMIT = 0.2  # beyond it, too much of the error is left after cancelling
 
 
@@ -231,9 +232,11 @@ def check_3d(
 
 
 def _earth(result: Result) -> Earth:
-    if extra := [p.name for p in OPTIONAL_PARAMETERS if getattr(result, p.name, None) is not None]:
+    if found := [option for name, option in _NOT_MODELLED.items() if name in result.parameters]:
         raise UnsupportedError(
-            f"the 3D check models resistivity alone, but this result also has {', '.join(extra)}"
+            f"the 3D check models resistivity alone, but this result also has {' and '.join(found)}"
+            f"; to see whether 3D structure could stand in for that, invert with {found[0]} off "
+            "and check that result"
         )
     return Earth.of(result.resistivity, result.thickness)
 

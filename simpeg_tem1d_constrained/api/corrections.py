@@ -26,7 +26,7 @@ from .invert import invert
 ROUNDS_KEY = "corrections_3d"  # in the settings of a corrected result
 FIT_KEY = "rms_of_corrected_data"
 
-_OF_THE_DATA = ("soundings", "stated_error", "error_cause", "noise")
+_OF_THE_DATA = ("soundings", "stated_error", "error_cause", "noise", "parameters")
 _LEAST_GAIN = 1 / 3  # share of the squared misfit beyond that in 1D, for a round to count
 _WORSE_FIT = 1.1  # corrected data that fit this much worse than the measured ones fit no layers
 _GOOD_ENOUGH = 1.05  # 3D RMS over 1D RMS
@@ -59,7 +59,7 @@ def options_to_repeat(result: Result) -> dict[str, Any]:
             "cannot honour them; check it without corrections, or invert without those"
         )
     options = {name: settings[name] for name in FLAGS if settings.get(name) is not None}
-    for name in ("priors", "average"):  # the result's soundings are already averaged
+    for name in ("priors", "average", "solve_for"):  # the result's soundings have the last two
         options.pop(name, None)
     # Corrected data change faster sideways. Under the first weights, models would ring to fit them.
     for name in _chosen_weights(result):
@@ -73,7 +73,8 @@ def options_to_repeat(result: Result) -> dict[str, Any]:
     if options.get("model") != "layered" and np.all(result.thickness == result.thickness[0]):
         options.pop("max_depth", None)
         options["thicknesses"] = result.thickness[0]
-    return options | {"method": result.method, "errors": "stated"}
+    plain = {"errors": "stated", "polarization": "off", "viscosity": "off"}
+    return options | plain | {"method": result.method}
 
 
 def _chosen_weights(result: Result) -> list[str]:

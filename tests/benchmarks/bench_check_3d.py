@@ -48,15 +48,18 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = Path(sys.argv[1])
     folder.mkdir(exist_ok=True)
-    print("| Earth | 1D RMS | 3D RMS | Rounds kept | 3D RMS after | Model error | After | CPU s |")
+    print("| Earth | 1D RMS | 3D RMS | Rounds kept | 3D RMS after | Error | To 300 m | CPU s |")
     for name in sys.argv[2:] or SURVEYS:
         result = tem.invert(data_of(name, folder), "sci", quiet=True)
         began = time.process_time()
         check = tem.check_3d(result, corrections=ROUNDS, quiet=True)
-        errors = [model_error(each, EARTHS[name]) for each in (result, check.result)]
+        errors = [
+            " → ".join(f"{model_error(r, EARTHS[name], *span):.3f}" for r in (result, check.result))
+            for span in ((25, 155), (5, 300))
+        ]
         print(
             f"| {name} | {result.rms:.2f} | {check.history[0]:.2f} | {check.corrections} "
-            f"| {check.rms:.2f} | {errors[0]:.3f} | {errors[1]:.3f} "
+            f"| {check.rms:.2f} | {errors[0]} | {errors[1]} "
             f"| {time.process_time() - began:.0f} |",
             check.verdict.partition(". The")[0],
             flush=True,

@@ -11,7 +11,7 @@ from earths_3d import EARTHS, fixed_loop, model_error, response_3d, with_noise
 from numpy.testing import assert_allclose, assert_array_equal
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.mesh3d import running
+from simpeg_tem1d_constrained.mesh3d import running, verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COARSE = {"refinement": 0.45, "quiet": True}
@@ -85,6 +85,15 @@ def test_the_command_corrects_a_valley_into_a_result_folder(valley, tmp_path):
         tem.check_3d(corrected, corrections=1)
 
 
+def test_stations_whose_raised_errors_may_hide_3d_effects_are_named(moving, moving_check):
+    cause = np.where(moving.soundings.sounding == 1, "coupling", "").astype(object)
+    raised = replace(moving, error_cause=cause, stated_error=moving.stated_error / 3)
+    assert (
+        "neighbours (b). 3D effects may hide" in verdict.caveats(raised, moving_check.flag == "")[1]
+    )
+    assert "may hide" not in moving_check.verdict
+
+
 def test_a_check_alone_writes_no_result(moving_check, tmp_path):
     moving_check.save(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == [
@@ -136,6 +145,9 @@ def test_what_cannot_be_modelled_is_refused_by_name(moving):
         (changed(systems=long_ramp), {}, "after the current is off"),
         (changed(x=0, y=0), {}, "two places"),
         (changed(x=np.nan, y=np.nan), {}, "no positions"),
+        (replace(moving, parameters={"chargeability": 0 * moving.top}), {}, "has polarization"),
+        (replace(moving, parameters={"dchi": 0 * moving.top}), {}, "has viscosity"),
+        (replace(moving, method="hand-built"), {"corrections": 1}, "hand-built"),
         (priors, {"corrections": 1}, "priors"),
         (moving, {"corrections": 1, "every": 2}, "all stations"),
         (moving, {"corrections": -1}, "corrections"),
