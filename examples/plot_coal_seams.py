@@ -29,8 +29,8 @@ for name, thickness in spacings.items():
         print(f"{name}, {method}: {result.settings['layers']} layers, RMS {result.rms:.2f}")
 
 # %%
-# Boxes mark the true wet zones. The smooth LCI parts the two on the left. Single soundings and
-# the layered model find them, but run them together. No method sees the dry lower seam.
+# Boxes mark the true wet zones. WLCI parts the two on the left, and so does the smooth LCI at the
+# wide spacing. Single soundings run them together. No method sees the dry lower seam.
 figure, axes = plt.subplots(3, 2, figsize=(11, 8), layout="constrained")
 sections = {", ".join(key): result for key, result in results.items()}
 tem.plot_comparison(sections, axes=axes.T, limits=(50, 200), max_depth=220)

@@ -30,7 +30,6 @@ _OF_THE_DATA = ("soundings", "stated_error", "error_cause", "noise", "parameters
 _LEAST_GAIN = 1 / 3  # share of the squared misfit beyond that in 1D, for a round to count
 _WORSE_FIT = 1.1  # corrected data that fit this much worse than the measured ones fit no layers
 _GOOD_ENOUGH = 1.05  # 3D RMS over 1D RMS
-_UNCERTAIN = 0.1  # share of a correction that is added to the error, lest the models ring
 _MIXED = 3  # the latest rounds, from which the next is extrapolated
 
 
@@ -104,9 +103,7 @@ def correct(
         proposed.append(flat + rescaled(value[checked] - solid, solid, flat))
         inverted.append(_mixed(np.array(inverted), np.array(proposed), error[checked]))
         value[checked] = inverted[-1]
-        error[checked] = np.hypot(
-            rescaled(error[checked], solid, flat), _UNCERTAIN * (value - measured.value)[checked]
-        )
+        error[checked] = rescaled(error[checked], solid, flat)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the result keeps them
             data = measured.replace(value=value, error=error, error_floor=0.0)

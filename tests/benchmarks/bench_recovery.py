@@ -1,6 +1,8 @@
 """Recovery on defaults over other seeds, loops, gates and geometries.
 
-Usage: python bench_recovery.py [dipping] [coal] [basalt] [random]
+Usage: python bench_recovery.py [dipping] [coal] [basalt] [random] [--few]
+
+--few runs every fifth case, which takes each loop once.
 """
 
 import sys
@@ -14,6 +16,7 @@ import earths
 
 import simpeg_tem1d_constrained as tem
 
+STEP = 5 if "--few" in sys.argv else 1
 SURVEYS = [
     {},
     {"loop": 40},
@@ -53,7 +56,7 @@ def dipping():
     cases = [dip | survey for dip in DIPS for survey in SURVEYS]
     for middle in (10, 1000):
         rows = []
-        for seed, case in enumerate(cases):
+        for seed, case in list(enumerate(cases))[::STEP]:
             truth = earths.dipping(middle, seed=seed, **case)
             runs = [("marquardt", 3), ("wlci", 3), ("wlci", None)]
             results = [tem.invert(truth.data, method, layers=count) for method, count in runs]
@@ -64,17 +67,20 @@ def dipping():
 
 
 def coal():
-    rows = []
-    for seed, survey in enumerate(SURVEYS * 4):
-        result = tem.invert(earths.coal_seams(seed=seed, **survey).data)
-        rows.append([*earths.wet_zone_contrasts(result), result.rms])
     names = ["upper left contrast", "upper right contrast", "lower contrast", "ridge between"]
-    show("Coal seams", rows, [*names, "RMS"])
+    for method in ("lci", "wlci"):
+        rows = []
+        for seed, survey in list(enumerate(SURVEYS * 4))[::STEP]:
+            truth = earths.coal_seams(seed=seed, **survey)
+            result = tem.invert(truth.data, method)
+            error = earths.model_error(result, truth)
+            rows.append([*earths.wet_zone_contrasts(result), error, result.rms])
+        show(f"Coal seams by {method}", rows, [*names, "model error", "RMS"])
 
 
 def basalt():
     rows = []
-    for seed, case in enumerate(BASALTS):
+    for seed, case in list(enumerate(BASALTS))[::STEP]:
         truth = earths.basalt(seed, **case)
         results = [tem.invert(truth.data, "sci", model="layered", layers=n) for n in (3, None)]
         errors = [100 * np.median(abs(r.top[:, -1] / truth.depth[:, -1] - 1)) for r in results]
@@ -85,7 +91,7 @@ def basalt():
 def random():
     methods = ("occam", "minimum-structure", "cmd")
     rows = []
-    for seed, case in enumerate(RANDOM * 2):
+    for seed, case in list(enumerate(RANDOM * 2))[::STEP]:
         data = earths.random_earths(seed, **case).data
         rows.append([(tem.invert(data, method).station_rms <= 1.3).sum() for method in methods])
     show("Random earths at RMS 1.3, of 100", rows, methods)
@@ -94,5 +100,5 @@ def random():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for sweep in (dipping, coal, basalt, random):
-        if sweep.__name__ in sys.argv or not sys.argv[1:]:
+        if sweep.__name__ in sys.argv or not set(sys.argv[1:]) - {"--few"}:
             sweep()

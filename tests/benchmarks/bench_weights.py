@@ -2,6 +2,7 @@
 
 Cross-validation leaves out every third station in turn, and takes the weight whose models
 predict those stations best. For layered models one weight serves all three couplings.
+--few leaves out smooth models and cross-validation, and tries three fixed weights.
 """
 
 import sys
@@ -17,6 +18,8 @@ import simpeg_tem1d_constrained as tem
 
 GRIDS = {"smooth": (0.03, 0.3, 3, 30, 300), "layered": (1, 10, 100, 1000, 10_000)}
 FOLDS = 3
+if "--few" in sys.argv:
+    GRIDS, FOLDS = {"layered": (10, 100, 1000)}, 0
 
 
 def cases():
@@ -51,7 +54,8 @@ def row(truth, model):
             out = data.sounding % FOLDS == fold
             predicted = tem.invert(data.cull(out, "left out"), **options).predicted
             scores[-1] += np.sum(((predicted - data.value) / data.error)[out] ** 2)
-    return [earths.model_error(ours, truth), errors[np.argmin(scores)], *errors]
+    validated = errors[np.argmin(scores)] if FOLDS else np.nan
+    return [earths.model_error(ours, truth), validated, *errors]
 
 
 if __name__ == "__main__":
