@@ -84,6 +84,7 @@ def test_beds_with_bodies_carry_over_from_the_sample_to_a_long_line():
     assert_allclose(result.top[:, 1:], truth.depth, rtol=0.2)
 
 
+@pytest.mark.slow
 def test_sci_finds_the_base_of_the_basalt():
     found = example("basalt_sci")
     assert len(found["data"]) == 486

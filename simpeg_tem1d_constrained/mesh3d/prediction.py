@@ -36,11 +36,11 @@ def one_by_one(title: str, runs: Iterable[Run], count: int) -> Iterator[Floats]:
 def rescaled(difference: Floats, source: Floats, target: Floats) -> Floats:
     """`difference` times ``target / source``, where those are two estimates of one response.
 
-    Near a change of sign that ratio means nothing, so the factor returns to 1 as they part.
+    Near a change of sign that ratio means nothing, so beyond 2 the factor returns to 1.
     """
-    gap = target - source
-    size = source**2 + gap**2
-    return difference * (1 + source * gap / np.where(size > 0, size, 1))
+    alike = np.sign(source) * np.sign(target) > 0
+    octaves = np.log2(np.divide(target, source, out=np.ones(alike.shape), where=alike))
+    return difference * 2 ** np.interp(octaves, [-3, -1, 1, 3], [0, -1, 1, 0])
 
 
 class Predictor:

@@ -55,7 +55,7 @@ def best_solver() -> type[pymatsolver.solvers.Base]:
 
 
 def cost(mesh: TensorMesh, factorizations: int) -> Cost:
-    """Scaling laws of the solvers, with constants from ``bench_check_3d.py``."""
+    """Scaling laws of the solvers, with constants measured on one server core."""
     edges = float(mesh.n_edges)
     if best_solver() is BandedCholesky:
         band = 3.0 * np.prod(np.sort(mesh.shape_nodes)[:2])

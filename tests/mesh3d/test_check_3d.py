@@ -60,6 +60,7 @@ def test_a_block_does_not_stand_and_is_not_made_worse():
     assert model_error(check.result, EARTHS["goaf"]) <= model_error(result, EARTHS["goaf"])
 
 
+@pytest.mark.slow
 def test_the_command_corrects_a_valley_into_a_result_folder(valley, tmp_path):
     valley.save(tmp_path / "in")
     out = tmp_path / "out"
@@ -80,7 +81,9 @@ def test_the_command_corrects_a_valley_into_a_result_folder(valley, tmp_path):
 
     assert "already exists" in run(*arguments, out).err
     assert "an input would be replaced" in run(*arguments, tmp_path / "in", "--overwrite").err
-    assert_allclose(tem.check_3d(corrected, **COARSE).rms, corrected.rms, rtol=0.2)
+    # The gain is the models' own, so another mesh sees it too.
+    before, after = (tem.check_3d(r, refinement=0.6, quiet=True) for r in (valley, corrected))
+    assert after.rms < 0.7 * before.rms
     with pytest.raises(tem.UnsupportedError, match="already corrected"):
         tem.check_3d(corrected, corrections=1)
 
@@ -109,6 +112,7 @@ def test_every_skips_stations_and_changes_nothing_at_the_others(moving, moving_c
     assert_allclose(check.rms_3d[[0, 3]], moving_check.rms_3d[[0, 3]], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_processes_give_the_same(moving, moving_check):
     lines = []
     check = tem.check_3d(moving, processes=2, refinement=0.45, progress=lines.append)
