@@ -214,10 +214,11 @@ def check_3d(
             f"The meshes differ from the layered response by {predictor.mesh_error:.0%}, which "
             "cancels only in part; confirm the verdict with a higher refinement."
         )
+    doubtful = placed & verdict.excused(data, result.stated_error, result.error_cause)
     return Check3D(
         result=result,
         stands=verdict.stands(standard, last.solid),
-        verdict=" ".join(notes + verdict.caveats(result, placed)),
+        verdict=" ".join(notes + verdict.caveats(data, placed, doubtful)),
         rms=last.solid.overall,
         rms_1d=last.layered.stations,
         rms_3d=last.solid.stations,

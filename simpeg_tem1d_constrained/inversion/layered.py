@@ -54,7 +54,7 @@ def fit_layered(batch: Batch, stages: Stages) -> tuple[Batch, Outcome, Weights]:
         if bodies:
             tables = {p: np.median(table, axis=0)[None] for p, table in lead.earth.items()}
             start = Earth(tables).at(np.zeros(len(batch), int))
-            ties = Weights(weights.lateral, *np.maximum(weights[1:], _STIFF[1:]))
+            ties = Weights(weights.lateral, *map(np.maximum, weights[1:], _STIFF[1:]))
         else:
             start, ties = _starts(batch, coarse.earth, layers)[choice], _stiff(batch)
         lead = _run(batch, start, ties, stages, "Inverting with strong ties")
@@ -78,7 +78,7 @@ def _run(
     assembly = Assembly(batch, earth, weights=weights)
     rules = [StopWhenSettled(tolerance=tolerance)]
     # Checkpoints of format 1 know nothing of the stages in which we weigh each layer.
-    extra = np.ndim(weights.lateral) > np.ndim(batch.settings.lateral_weight)
+    extra = batch.settings.lateral_weight is None and np.ndim(weights.lateral) > 0
     iterations = batch.settings.max_iterations
     return stages.run(title, assembly, rules, iterations, damping=0.003, extra=extra)
 

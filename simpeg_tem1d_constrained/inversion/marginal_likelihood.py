@@ -61,7 +61,7 @@ def likeliest_weights(
     for name in dict.fromkeys([*guesses, *assembly.terms]):
         term = assembly.terms[name]
         slope, curvature = term.deriv(model), term.deriv2(model)
-        if np.ndim(guesses.get(name)):
+        if np.ndim(guesses.get(name, 1.0)):
             for index in assembly.layout.index(RESISTIVITY, len(batch)).T:
                 own = sparse.diags(np.bincount(index, minlength=model.size), dtype=float).tocsr()
                 terms.append((model @ own @ slope / 2, own @ slope, slabs.arrange(own @ curvature)))

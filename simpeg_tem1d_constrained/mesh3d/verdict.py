@@ -7,7 +7,6 @@ import numpy as np
 from .._utils.text import some
 from .._utils.types import Floats, Mask, Texts
 from ..processing.weighing import MISFIT, UNFITTABLE
-from ..result.result import Result
 from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 
@@ -80,21 +79,19 @@ def in_words(soundings: Soundings, layered: Misfit, solid: Misfit) -> str:
     return f"The layered picture stands: {fit}."
 
 
-def excused(result: Result) -> Mask:
+def excused(data: Soundings, stated_error: Floats, cause: Texts) -> Mask:
     """The stations whose errors were raised, or gates set aside, for what 3D effects also cause."""
-    data = result.soundings
-    raised = np.isin(result.error_cause, [MISFIT, "coupling"]) & data.used
+    raised = np.isin(cause, [MISFIT, "coupling"]) & data.used
     weight = np.ones(raised.size)
-    weight[raised] = result.stated_error[raised] / data.standard_deviation[raised]
+    weight[raised] = stated_error[raised] / data.standard_deviation[raised]
     weight[data.reason == UNFITTABLE] = 0
     counted = data.used | (weight == 0)
     gates, left = (np.bincount(data.sounding, w * counted, len(data)) for w in (1, weight**2))
     return left * _RAISED**2 < gates
 
 
-def caveats(result: Result, placed: Mask) -> list[str]:
+def caveats(soundings: Soundings, placed: Mask, doubtful: Mask) -> list[str]:
     """What the check had to assume about the data, and the ground around the `placed` stations."""
-    soundings = result.soundings
     xy = np.c_[soundings.x, soundings.y][placed]
     xy = xy - xy.mean(axis=0)
     length, width = np.ptp(xy @ np.linalg.svd(xy, full_matrices=False)[2].T, axis=0)
@@ -104,7 +101,7 @@ def caveats(result: Result, placed: Mask) -> list[str]:
             "Stations without a position or without gates in use were left out "
             f"({some(soundings.station[~placed])}); if no layers fitted them, suspect 3D effects."
         )
-    if (doubtful := excused(result) & placed).any():
+    if doubtful.any():
         found.append(
             "The inversion raised the errors of stations that fit no layers or depart from their "
             f"neighbours ({some(soundings.station[doubtful])}). 3D effects may hide in those "

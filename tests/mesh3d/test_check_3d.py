@@ -11,7 +11,7 @@ from earths_3d import EARTHS, fixed_loop, model_error, response_3d, with_noise
 from numpy.testing import assert_allclose, assert_array_equal
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.mesh3d import running, verdict
+from simpeg_tem1d_constrained.mesh3d import running
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 COARSE = {"refinement": 0.45, "quiet": True}
@@ -91,9 +91,7 @@ def test_the_command_corrects_a_valley_into_a_result_folder(valley, tmp_path):
 def test_stations_whose_raised_errors_may_hide_3d_effects_are_named(moving, moving_check):
     cause = np.where(moving.soundings.sounding == 1, "coupling", "").astype(object)
     raised = replace(moving, error_cause=cause, stated_error=moving.stated_error / 3)
-    assert (
-        "neighbours (b). 3D effects may hide" in verdict.caveats(raised, moving_check.flag == "")[1]
-    )
+    assert "neighbours (b). 3D effects may hide" in tem.check_3d(raised, every=3, **COARSE).verdict
     assert "may hide" not in moving_check.verdict
 
 
