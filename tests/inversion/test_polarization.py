@@ -68,9 +68,11 @@ def test_a_line_over_clay_fits_its_negative_gates_and_says_why(clay):
     assert [text for text in result.warnings if "turns negative" in text and "solved for" in text]
     assert set(result.error_cause) >= {"", "sign change"}
     assert np.array_equal(result.stated_error, truth.data.standard_deviation)
-    plain = invert(cull(truth.data), layers=20, lateral_weight=10, polarization="off")
+    options = {"layers": 20, "lateral_weight": 10, "polarization": "off"}
+    covered, plain = (invert(cull(truth.data), errors=e, **options) for e in ("auto", "stated"))
     assert not plain.parameters
     assert model_error(result, truth, 80) < 0.7 * model_error(plain, truth, 80)
+    assert model_error(result, truth, 80) < model_error(covered, truth, 80)
     assert np.all(np.abs(result.parameters["c"] - 0.6) < 2 * result.parameters["c_std"])
 
 

@@ -128,7 +128,7 @@ def test_the_other_calls_take_a_wire_or_say_why_not():
     assert "1 with a trace" in repr(tem.image(data, "pseudo-seismic"))
     assert "0 flagged" in repr(tem.sample(data, samples=100, quiet=True))
     with pytest.raises(tem.UnsupportedError, match="not a grounded wire"):
-        tem.check_3d(tem.invert(data, layers=10, quiet=True))
+        tem.check_3d(tem.invert(under_a_drone("z"), "cmd", layers=10, quiet=True))
     with pytest.raises(tem.InputError, match="cannot leave the ground"):
         tem.invert(data, solve_for=["height"], quiet=True)
 
