@@ -48,18 +48,21 @@ def test_zonge_units_and_clock_by_its_own_apparent_resistivities():
 
 
 @pytest.mark.parametrize("name", LAYERED)
+@pytest.mark.slow
 def test_files_invert_with_no_options(name):
     data = tem.read(FOLDER / name)
     assert data.used.mean() > 0.5
     assert tem.invert(data, quiet=True).rms <= 2.5
 
 
+@pytest.mark.slow
 def test_the_graphite_line_says_that_it_cannot_be_fitted():
     result = tem.invert(tem.read(FOLDER / GRAPHITE), errors="stated", polarization="off")
     assert not result.converged
     assert {"L15", "L15-1"} <= set(result.soundings.station[result.flag != ""])
 
 
+@pytest.mark.slow
 def test_the_metzabok_line(tmp_path):
     (tmp_path / "ramp.toml").write_text("[waveform]\nramp = 1e-6\n")
     folder, out = FOLDER / "metzabok", tmp_path / "out"
@@ -122,6 +125,7 @@ def test_workbench_residual_is_workbench_s_own():
     assert ours.median() == pytest.approx(theirs.RESDATA.median(), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_coyote_valley_line_fits():
     data = field_files.coyote_valley()
     data = data[data.line == "100"]
@@ -183,6 +187,7 @@ def test_refusals():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_robust_fit_of_a_noisy_line_fits_most_gates(field_data):
     result = tem.invert(tem.read(field_data / "zonge" / "TEM100.AVG"), robust=True)
     assert np.nanmedian(np.abs(result.residual)) < 1

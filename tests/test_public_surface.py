@@ -32,8 +32,8 @@ def python_names():
         if inspect.isclass(item) and issubclass(item, Exception):
             yield f"{name} < {', '.join(base.__name__ for base in item.__bases__)}"
             continue
-        # Only invert, sample and load make these.
-        yield from [name] if item in (tem.Result, tem.Ensemble) else arguments(name, item)
+        made_for_users = item in (tem.Result, tem.Ensemble, tem.Check3D)
+        yield from [name] if made_for_users else arguments(name, item)
         ours = [kind for kind in getattr(item, "__mro__", ()) if tem.__name__ in kind.__module__]
         members = {n for kind in ours for n in (*vars(kind), *inspect.get_annotations(kind))}
         for member in (member for member in members if not member.startswith("_")):

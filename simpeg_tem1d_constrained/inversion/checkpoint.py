@@ -21,7 +21,7 @@ from .known_values import Known
 from .options import DEFAULTS
 from .settings import Settings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 2
 
 # The attributes of `Soundings` that a checkpoint depends on, by what a user would call them.
 _DATA = {

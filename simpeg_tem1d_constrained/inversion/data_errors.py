@@ -12,9 +12,9 @@ from ..regularization.neighbours import Neighbours
 from ..simulation.preliminary_fit import linear_fit
 from ..survey.soundings import Soundings
 from .batch import batch_data
+from .methods.single_stations import first_look, second_look
 from .preparation import make_batch
 from .settings import Settings
-from .single_stations import first_look, second_look
 from .stages import Stages
 
 # A rougher fit would take up the very faults that are looked for.

@@ -15,7 +15,7 @@ from ..processing.couplings import Coupling
 from ..processing.weighing import DISTORTED, Weighing, stands_out
 from ..survey.soundings import Soundings
 from .batch import Batch
-from .single_stations import UNDERSTATED
+from .methods.single_stations import UNDERSTATED
 from .stages import Outcome
 
 _POOR = 2.0  # times the target RMS

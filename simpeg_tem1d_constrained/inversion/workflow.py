@@ -23,11 +23,11 @@ from .extras.choice import choose_effects
 from .extras.crossings import restated, widened
 from .extras.reported import with_reported
 from .known_values import Known
-from .layered import fit_layered
+from .methods.layered import fit_layered
+from .methods.single_stations import far_from_fitting
+from .methods.smooth import fit_smooth
 from .preparation import make_batch
 from .settings import Settings
-from .single_stations import far_from_fitting
-from .smooth import fit_smooth
 from .stages import Outcome, Stages
 from .station_order import arrange
 

@@ -13,6 +13,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, NewType, TypeVar
 
@@ -136,7 +137,8 @@ class Workers:
         if self._client.status != "running":  # tasks would wait for a connection without end
             raise ConnectionError
         # The scheduler learns how long tasks take by the first word of their keys.
-        name = f"tem1d_{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        named = function.func if isinstance(function, partial) else function
+        name = f"tem1d_{named.__name__.strip('_')}-{uuid.uuid4().hex}"
         keys = [f"{name}-{number}" for number in range(len(columns[0]))]
         # Dask would advise scattering, but scattered data are lost with their worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):

@@ -19,11 +19,11 @@ from ..inversion.error_bars import error_bars
 from ..inversion.extras.crossings import SIGN_CHANGE
 from ..inversion.extras.reported import with_reported
 from ..inversion.known_values import known_values
-from ..inversion.layered import fit_layered
+from ..inversion.methods.layered import fit_layered
+from ..inversion.methods.single_stations import weigh_stations
+from ..inversion.methods.smooth import fit_smooth
 from ..inversion.preparation import make_batch
 from ..inversion.settings import Settings
-from ..inversion.single_stations import weigh_stations
-from ..inversion.smooth import fit_smooth
 from ..inversion.stages import Outcome, Stages
 from ..inversion.station_order import arrange
 from ..io.tables.priors_table import read_priors

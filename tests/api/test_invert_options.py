@@ -87,6 +87,7 @@ def test_every_keyword_has_a_test():
 
 
 @pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.slow
 def test_a_keyword_changes_the_result_and_its_flag_does_the_same(name, folder, monkeypatch):
     base, value = CHANGES[name]
     soundings = tem.read(folder / "data.csv", system=folder / "system.toml")
@@ -165,6 +166,7 @@ def test_progress_goes_to_the_callback_and_nothing_is_printed(capsys):
 
 
 @pytest.mark.parametrize("base", [OCCAM, LCI, LCI | {"model": "sharp"}, WLCI], ids=str)
+@pytest.mark.slow
 def test_bounds_and_max_depth_hold(base):
     result = tem.invert(data(), bounds=(30, 90), **base)
     assert_allclose([result.resistivity.min(), result.resistivity.max()], [30, 90])
@@ -178,6 +180,7 @@ def test_max_change_caps_each_iteration(base):
 
 
 @pytest.mark.parametrize("base", [OCCAM, LCI, WLCI], ids=str)
+@pytest.mark.slow
 def test_the_target_is_met_or_judged(base):
     loose = tem.invert(data(), target_rms=3, **base)
     assert loose.converged

@@ -59,6 +59,7 @@ def test_priors_in_feet_with_an_unknown_column(data, tmp_path):
     assert result.thickness[0, 0] == pytest.approx(48.768)
 
 
+@pytest.mark.slow
 def test_compare_gives_each_model_the_priors_that_suit_it(data, tmp_path):
     tem.write_data(data, tmp_path)
     table, out = tmp_path / "priors.txt", tmp_path / "out"

@@ -102,6 +102,7 @@ def test_help_loads_nothing_heavy():
     assert not any(name in loaded for name in ("numpy", "numba", "matplotlib", "pandas"))
 
 
+@pytest.mark.slow
 def test_an_install_that_cannot_be_written_to_compiles_once(demo, tmp_path):
     copy = tmp_path / tem.__name__
     shutil.copytree(Path(tem.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))

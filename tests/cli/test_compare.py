@@ -54,6 +54,7 @@ def test_methods_are_tabulated_drawn_and_kept(compare, tmp_path):
     assert "already exists" in compare("--method", "occam,cmd").err
 
 
+@pytest.mark.slow
 def test_one_sounding_gets_the_single_methods_and_replaces_a_comparison(compare, line, tmp_path):
     assert compare("--method", "occam,occam:sharp", "--quiet", soundings=line[0])[:2] == (0, "")
     assert compare("--overwrite", soundings=line[0]).status == 0

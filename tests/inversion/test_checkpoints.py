@@ -175,6 +175,7 @@ def test_the_command_keeps_its_checkpoint_until_the_results_are_written(
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
+@pytest.mark.slow
 def test_the_command_goes_on_after_ctrl_c_and_after_a_kill(data, tmp_path):
     command = ["invert", str(data), "--out", str(tmp_path), "--model", "layered", "--quiet"]
     checkpoint = tmp_path / "checkpoint.npz"
@@ -237,3 +238,20 @@ def test_a_checkpoint_of_format_1_goes_on_from_its_models(name, options, top, tm
     )
     assert next(line for line in lines if "iteration" in line).startswith("Inverting: iteration 2")
     np.testing.assert_allclose(result.resistivity[0, :3], top, rtol=1e-3)
+
+
+def test_a_checkpoint_of_format_2_goes_on_from_its_models(tmp_path):
+    fixtures, lines = Path(__file__).parents[1] / "fixtures", []
+    path = shutil.copy(fixtures / "checkpoint_format_2" / "smooth.npz", tmp_path)
+    options = {"layers": 8, "lateral_weight": 3, "checkpoint": path, "resume": True}
+    data = tem.read(fixtures / "checkpoint_format_1")
+    result = tem.invert(data, "lci", progress=lines.append, **options)
+    assert next(line for line in lines if "iteration" in line).startswith("Inverting: iteration 3")
+    np.testing.assert_allclose(result.resistivity[0, :3], [229.081, 35.484, 10.072], rtol=1e-3)
+
+
+def test_an_older_checkpoint_refuses_an_option_that_it_did_not_have(tmp_path):
+    folder = Path(__file__).parents[1] / "fixtures" / "checkpoint_format_1"
+    options = {"checkpoint": shutil.copy(folder / "smooth.npz", tmp_path), "resume": True}
+    with pytest.raises(tem.InputError, match="other settings: polarization"):
+        tem.invert(tem.read(folder), "lci", layers=8, polarization="on", **options)

@@ -78,6 +78,7 @@ def test_vanishing_coupling_tends_to_separate_inversions():
 @pytest.mark.parametrize("weight", [1e8, 1e12])
 @pytest.mark.parametrize("depths", [(30, 30), (20, 40)])
 @pytest.mark.parametrize("kind", [SMOOTH, SMOOTH | {"model": "sharp"}, LAYERED])
+@pytest.mark.slow
 def test_very_strong_coupling_gives_the_model_that_fits_all_stations_at_once(kind, depths, weight):
     data = two_layers(6, depths).data
     result = tem.invert(data, "lci", lateral_weight=weight, **kind)

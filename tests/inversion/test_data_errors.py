@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from spoiled_lines import invented_conductors, model_error, spoiled
 
 import simpeg_tem1d_constrained as tem
-from simpeg_tem1d_constrained.inversion import smooth
+from simpeg_tem1d_constrained.inversion.methods import smooth
 from simpeg_tem1d_constrained.parameters import Earth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -37,6 +37,7 @@ def test_each_pairing_recovers_a_conductor_or_is_refused(truth, method, model):
 
 @lenient
 @pytest.mark.parametrize("method", SINGLE)
+@pytest.mark.slow
 def test_random_earths_are_fitted_on_defaults(method):
     result = tem.invert(earths.random_earths().data, method)
     assert (result.station_rms <= 1.3).sum() >= 95
@@ -55,6 +56,7 @@ def test_random_earths_are_fitted_on_defaults(method):
     ],
 )
 @lenient
+@pytest.mark.slow
 def test_the_number_of_layers_is_found(resistivity, thickness, method):
     data = earths.observe(earths.profile(6), resistivity, thickness, seed=len(thickness)).data
     result = tem.invert(data, method)
@@ -101,6 +103,7 @@ def test_a_target_out_of_reach_gives_no_wild_model(truth, method):
 
 @lenient
 @pytest.mark.parametrize("method", ["minimum-structure", "occam", "marquardt", "lci", "wlci"])
+@pytest.mark.slow
 def test_a_robust_misfit_sees_past_outliers(method):
     truth = earths.dipping(10, (50, 100), stations=12)
     random, value = np.random.default_rng(0), truth.data.value.copy()

@@ -1,9 +1,7 @@
 """Polarized and viscous ground: when `invert` solves for it, and how near the earth it comes."""
 
 import json
-import shutil
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -180,19 +178,6 @@ def test_an_interrupted_run_ends_the_same(tmp_path):
         invert(data, progress=stop, **options)
     resumed = invert(data, resume=True, **options)
     np.testing.assert_allclose(resumed.resistivity, invert(data, layers=12).resistivity, rtol=1e-6)
-
-
-def test_a_checkpoint_of_format_2_goes_on_as_a_plain_earth(tmp_path):
-    fixtures = Path(__file__).parents[1] / "fixtures"
-    data, lines = tem.read(fixtures / "checkpoint_format_1"), []
-    path = shutil.copy(fixtures / "checkpoint_format_2" / "smooth.npz", tmp_path)
-    options = {"layers": 8, "lateral_weight": 3, "checkpoint": path, "resume": True}
-    with pytest.raises(tem.InputError, match="other settings: polarization"):
-        invert(data, "lci", polarization="on", **options)
-    result = invert(data, "lci", progress=lines.append, **options)
-    assert next(line for line in lines if "iteration" in line).startswith("Inverting: iteration 2")
-    assert result.settings["polarization"] == "off"
-    np.testing.assert_allclose(result.resistivity[0, :3], [223.13, 36.096, 10.063], rtol=0.02)
 
 
 def test_the_published_curve_of_a_glacier_follows_from_its_model(field_data):

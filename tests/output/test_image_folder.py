@@ -76,6 +76,7 @@ def test_depths_from_a_saved_inversion(table, tmp_path):
 def test_flags_reach_the_transform(table, tmp_path):
     flags = "--windows 7 --background 90 --no-gain --suppress-multiples --depth-model 100"
     flags += " --lateral-weight 2 --operator-error 0.1 --kind pseudo-seismic --no-figures"
+    flags += " --errors stated"
     assert run("image", *table, "--out", tmp_path, *flags.split()).status == 0
     assert json.loads((tmp_path / "image.json").read_text())["settings"] == {
         "windows": 7,
@@ -85,6 +86,7 @@ def test_flags_reach_the_transform(table, tmp_path):
         "depth_model": 100,
         "lateral_weight": 2,
         "operator_error": 0.1,
+        "errors": "stated",
     }
 
 

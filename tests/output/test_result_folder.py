@@ -65,7 +65,8 @@ def test_tables_hold_the_result(saved):
         "station,line,x,y,elevation,layer,top,bottom,resistivity,std_factor,doi,"
         "thickness_std_factor,depth_std_factor"
     )
-    assert ",".join(fit.columns) == "station,channel,time,observed,predicted,error,used,reason"
+    released = "station,channel,time,observed,predicted,error,used,reason"
+    assert ",".join(fit.columns) == released + ",stated_error,error_cause"
     assert_allclose(models.resistivity, result.resistivity.ravel())
     assert_array_equal(
         models[["layer", "top", "bottom"]][:3].T, [[1, 2, 3], [0, 10, 40], [10, 40, np.nan]]

@@ -23,7 +23,10 @@ from simpeg_tem1d_constrained.simulation.engine import Engine
 from simpeg_tem1d_constrained.simulation.from_soundings import plan_soundings
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.ConvergenceWarning"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +98,17 @@ def test_a_cluster_gives_the_result_of_one_process(client, soundings, options, m
         assert_same(tem.invert(soundings, client=client, **options), expected, rtol=1e-7)
     kernels = {task["worker"] for task in stream.data if task["key"].startswith("tem1d_update")}
     assert len(kernels) == 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_polarization_and_the_systems_parameters_on_a_cluster(client):
+    clay = tem.forward(
+        basin(3), [100, 1000], [30], eta=[0.5, 0], tau=3e-4, c=0.6, noise=0.02, random_seed=0
+    )
+    options = {"layers": 8, "lateral_weight": 1, "max_iterations": 3, "solve_for": ["gain"]}
+    result = tem.invert(clay, client=client, **options)
+    assert "phase" in result.parameters
+    np.testing.assert_allclose(result.resistivity, tem.invert(clay, **options).resistivity, 1e-3)
 
 
 def test_the_command_takes_a_scheduler(client, data, tmp_path, monkeypatch):

@@ -20,9 +20,9 @@ from ...survey.wire import Wire
 from ..assembly import Assembly, Weights
 from ..batch import Batch
 from ..known_values import Known
+from ..methods.single_stations import first_look
 from ..preparation import make_batch
 from ..settings import Settings
-from ..single_stations import first_look
 from ..stages import Stages
 from ..starting_models import resampled, smooth_thicknesses
 from .choice import trial_data

@@ -13,9 +13,9 @@ from ...regularization.neighbours import Neighbours
 from ...survey.soundings import Soundings
 from ..assembly import Assembly
 from ..batch import Batch
+from ..methods.single_stations import coarse_thicknesses
 from ..preparation import make_batch
 from ..settings import Settings
-from ..single_stations import coarse_thicknesses
 from ..stages import Outcome, Stages
 from .crossings import envelope
 from .effects import Effect, Start

@@ -12,16 +12,16 @@ import attrs
 import numpy as np
 from scipy import optimize, sparse
 
-from .._utils.types import Floats
-from ..appraisal.posterior import VAGUE
-from ..linalg.blocks import Blocks
-from ..linalg.tridiagonal import Slabs
-from ..parameters import RESISTIVITY, THICKNESS, Earth
-from ..regularization.neighbours import among
-from .assembly import Assembly, Weights
-from .batch import Batch
-from .settings import Weight
-from .station_order import PATCH
+from ..._utils.types import Floats
+from ...appraisal.posterior import VAGUE
+from ...linalg.blocks import Blocks
+from ...linalg.tridiagonal import Slabs
+from ...parameters import RESISTIVITY, THICKNESS, Earth
+from ...regularization.neighbours import among
+from ..assembly import Assembly, Weights
+from ..batch import Batch
+from ..settings import Weight
+from ..station_order import PATCH
 
 _RANGE = (0.1, 1e4)
 _STEPS = (1.2, 0.6)  # in the logarithm of a weight, for each sweep over them

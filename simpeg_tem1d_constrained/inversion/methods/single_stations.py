@@ -5,17 +5,17 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from .._utils.types import Floats, Mask
-from ..directives.base import GroupDirective
-from ..directives.cooling import CoolNoFurther, CoolToTarget, CoolUntilFitted
-from ..directives.occam import OccamSearch
-from ..parameters import Earth
-from ..regularization.neighbours import Neighbours, components
-from .assembly import Assembly
-from .batch import Batch
-from .settings import Settings
-from .stages import Outcome, Stages
-from .starting_models import resampled, spread_interfaces, subdivided
+from ..._utils.types import Floats, Mask
+from ...directives.base import GroupDirective
+from ...directives.cooling import CoolNoFurther, CoolToTarget, CoolUntilFitted
+from ...directives.occam import OccamSearch
+from ...parameters import Earth
+from ...regularization.neighbours import Neighbours, components
+from ..assembly import Assembly
+from ..batch import Batch
+from ..settings import Settings
+from ..stages import Outcome, Stages
+from ..starting_models import resampled, spread_interfaces, subdivided
 
 #: Per layer, since thinner layers need more weight: the beta to go on from models that nearly fit.
 WARM_BETA = 0.5

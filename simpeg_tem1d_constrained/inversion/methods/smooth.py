@@ -5,18 +5,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .._utils.types import Floats, Mask
-from ..directives.base import ON_TARGET, GroupDirective
-from ..directives.cmd import RULES, CMDAdaptiveBeta
-from ..directives.cooling import CoolToTarget
-from ..directives.damping import StopWhenSettled
-from ..directives.occam import OccamSearch
-from ..directives.reweighting import FIRST_THRESHOLD, HoldTarget, Sharpen
-from ..parameters import Earth
-from ..regularization.neighbours import components
-from ..simulation.forward import predict
-from .assembly import Assembly, Weights
-from .batch import Batch
+from ..._utils.types import Floats, Mask
+from ...directives.base import ON_TARGET, GroupDirective
+from ...directives.cmd import RULES, CMDAdaptiveBeta
+from ...directives.cooling import CoolToTarget
+from ...directives.damping import StopWhenSettled
+from ...directives.occam import OccamSearch
+from ...directives.reweighting import FIRST_THRESHOLD, HoldTarget, Sharpen
+from ...parameters import Earth
+from ...regularization.neighbours import components
+from ...simulation.forward import predict
+from ..assembly import Assembly, Weights
+from ..batch import Batch
+from ..stages import Outcome, Stages
+from ..starting_models import resampled, smooth_thicknesses
+from ..station_order import sample_patches
 from .single_stations import (
     WARM_BETA,
     first_beta,
@@ -26,9 +29,6 @@ from .single_stations import (
     uncoupled,
     weigh_stations,
 )
-from .stages import Outcome, Stages
-from .starting_models import resampled, smooth_thicknesses
-from .station_order import sample_patches
 
 _LATERAL_RANGE = (0.03, 30.0)
 _MOST_SHARP_LATERAL = 5.0  # dearer lateral jumps turn a dipping layer into level slabs

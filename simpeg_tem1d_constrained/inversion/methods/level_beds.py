@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._utils.types import Floats
-from ..parameters import Earth
+from ..._utils.types import Floats
+from ...parameters import Earth
 
 _UNIFORM = 300.0  # the lateral weight from which a bed holds no body
 _NEW_BED = 5000.0  # its lateral weight

@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.types import Floats
-from ..directives.damping import StopWhenSettled
-from ..parameters import PARAMETERS, Earth
-from .assembly import Assembly, Weights
-from .batch import Batch
+from ..._utils.types import Floats
+from ...directives.damping import StopWhenSettled
+from ...parameters import PARAMETERS, Earth
+from ..assembly import Assembly, Weights
+from ..batch import Batch
+from ..stages import Outcome, Stages
+from ..starting_models import segmented, spread_interfaces
+from ..station_order import sample_patches
 from .level_beds import level_beds, rearranged
 from .marginal_likelihood import likeliest_weights
 from .single_stations import station_rms, weigh_stations
-from .stages import Outcome, Stages
-from .starting_models import segmented, spread_interfaces
-from .station_order import sample_patches
 
 _MOST_LAYERS = 7
 # Weights under which a rough start does not fall into separate local minima.

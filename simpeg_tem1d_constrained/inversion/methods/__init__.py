@@ -1,0 +1,1 @@
+"""The named methods, each as a sequence of stages."""
