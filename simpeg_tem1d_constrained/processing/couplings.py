@@ -16,6 +16,7 @@ from .linear_fit import DecayTable
 _REACH = 2  # stations on either side
 _COVERED = 0.7  # of a decay's span of log time, which a neighbour's gates must share
 _PROOF = 25.0  # chi-square of a departure, beyond what noise gives
+_FEW = 100  # decays, up to which that is enough
 _UNEXPLAINED = 0.25  # the share of that which a cause may leave
 _CORRELATED = 3.0  # gates over which a departure that the ground causes is one and the same
 _UNRELATED = 0.25  # if stations usually differ by this share, neighbours prove nothing
@@ -92,10 +93,11 @@ def find_couplings(
     departure, change = _departures(value, expected, inner)
     weights = table.present * judged[:, None] / (variance + ground + change**2)
     excess = _without_spikes(weights * departure**2) - table.present.sum(axis=1) / 2
-    strong = excess.max(axis=0) > _PROOF
+    proof = _PROOF + 2 * np.log(max(count / _FEW, 1))  # among many, chance gives larger ones
+    strong = excess.max(axis=0) > proof
     excess = np.maximum(excess, _bump_proof(table, departure, weights) * inner)
     found = Couplings(np.zeros(count, dtype=np.int64), np.zeros(value.shape), np.ones(count))
-    for row in np.flatnonzero(excess.max(axis=0) > _PROOF):
+    for row in np.flatnonzero(excess.max(axis=0) > proof):
         at = row, table.present[row]
         # At a line's end the shape is the only evidence, so it must fit as closely as noise allows.
         weight = weights[excess[:, row].argmax()][at] if inner[row] else 1 / variance[at]
