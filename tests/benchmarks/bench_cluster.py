@@ -22,7 +22,7 @@ from small_surveys import TABLES, basin, local_cluster
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.parallel import workers
 
-OPTIONS = {"method": "sci", "layers": 30}
+OPTIONS = {"method": "sci", "layers": 30, "errors": "stated"}
 traffic = defaultdict(Counter)
 
 

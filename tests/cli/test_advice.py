@@ -32,6 +32,11 @@ def test_errors_that_are_too_small(data):
     assert "check the units, the system and the errors" in text
 
 
+def test_bounds_that_keep_the_model_from_fitting(data):
+    text = warned(data, bounds=(500, 1000), max_iterations=8)
+    assert "the bounds of 500 to 1000" in text and "check the units" not in text
+
+
 def test_degrees_as_metres(data):
     assert "look like degrees" in warned(data.replace(x=11 + data.x / 1e5, y=48.0))
 
