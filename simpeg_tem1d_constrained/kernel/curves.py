@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.constants import mu_0
 
 from .._utils.types import Floats, Indices
@@ -23,8 +24,13 @@ _SIGMA, _THICKNESS, _ETA, _TAU, _C, _MU, _DCHI = range(len(DERIVATIVES))
 _INVISIBLE = 20.0
 # A wavenumber is skipped once its slowest decay has run this many e-foldings by the first gate.
 _DECAYED = 15.0
-# Below this fraction of one over the largest length in play, r + 1 grows as the wavenumber.
-LINEAR = 0.11
+# Below this fraction of one over the largest length in play, r is a short polynomial in the
+# wavenumber, so a few points stand in for all.
+SMOOTH = 0.6
+# Those points, over the highest wavenumber that they replace. They are Gauss's for a loop's
+# weights, up to half a step of the grid beyond it. Zero is one more, for there r is -1.
+_STAND_INS = 0.55 * (1 + special.roots_jacobi(5, 0, 3)[0])
+_FROM_MOMENTS = np.linalg.inv(np.vander(np.r_[0, _STAND_INS], increasing=True).T)
 # Relaxing layers answer late at every wavenumber, so their sums go on until the weights have
 # fallen to this fraction of the largest.
 _NEGLIGIBLE = 1e-8
@@ -40,7 +46,7 @@ class Weights(NamedTuple):
     block_lags: Floats  # per block of nodes, the longest lag that it or a later one shapes
     block_bounds: Floats  # per block of nodes, see `materials.bounds_of_blocks`
     density: float
-    linear: float  # `LINEAR`, or less
+    smooth: float  # `SMOOTH`, or less
     wavenumbers: Floats
     space: Floats  # one row per distinct geometry
     reach: Floats  # per geometry, from the receiver to the farthest wire
@@ -103,6 +109,23 @@ def _diffusion_depth(sigma: Floats, thickness: Floats, time: float) -> float:
 
 
 @compiled
+def _stand_in(moments: Floats, highest: float, points: Floats, weights: Floats) -> float:
+    """Fill `points` and `weights` to match the `moments` of a sum up to wavenumber `highest`.
+
+    Returns the weight of wavenumber zero.
+    """
+    at_zero, scale = 0.0, 1.0
+    for index in range(points.size):
+        points[index], weights[index] = highest * _STAND_INS[index], 0.0
+    for power in range(moments.size):
+        at_zero += _FROM_MOMENTS[0, power] * moments[power] * scale
+        for index in range(points.size):
+            weights[index] += _FROM_MOMENTS[index + 1, power] * moments[power] * scale
+        scale /= highest
+    return at_zero
+
+
+@compiled
 def respond(
     first: int,
     last: int,
@@ -132,7 +155,8 @@ def respond(
         by_thickness |= (entry - 1) // layers == _THICKNESS
     work, medium = _aligned(SLOTS * layers), _aligned(PROPERTIES * layers)
     sums, bounds, sizes = _aligned(blocks * stride), np.empty((3, layers)), np.empty(layers)
-    space, steady = np.empty(wavenumbers.size), np.empty(layers)
+    points, space, steady = np.empty(wavenumbers.size), np.empty(wavenumbers.size), np.empty(layers)
+    moments = np.empty(_STAND_INS.size + 1)
     visited, invisible = 0, weights.density * _INVISIBLE
     for curve in range(first, last):
         sounding, geometry = batch.sounding[curve], batch.geometry[curve]
@@ -152,22 +176,27 @@ def respond(
         highest = min(highest, invisible / height)
         stop = 0
         while stop < wavenumbers.size and (stop < 2 or wavenumbers[stop] <= highest):
-            space[stop] = weights.space[geometry, stop]
+            points[stop], space[stop] = wavenumbers[stop], weights.space[geometry, stop]
             if height > 0:
                 space[stop] *= math.exp(-wavenumbers[stop] * height)
             stop += 1
 
-        start, constant = 0, 0.0
+        start, replaced, at_zero = 0, 0, 0.0
+        moments[:] = 0.0
         for block in range(blocks):
-            # Faster nodes reach less deep, so their sums may begin at higher wavenumbers.
+            # Faster nodes reach less deep, so r is smooth up to higher wavenumbers.
             depth = _diffusion_depth(steady, thick, weights.block_lags[block])
-            lowest = weights.linear / max(depth, height, weights.reach[geometry])
-            while start + 2 < stop and wavenumbers[start + 1] <= lowest:
-                # The lowest wavenumber kept stands in for those below it.
-                share = space[start] * wavenumbers[start] / wavenumbers[start + 1]
-                constant += share - space[start]
-                start += 1
-                space[start] += share
+            smooth = weights.smooth / max(depth, height, weights.reach[geometry])
+            while replaced < stop and wavenumbers[replaced] <= smooth:
+                term = space[replaced]
+                for power in range(moments.size):
+                    moments[power] += term
+                    term *= wavenumbers[replaced]
+                replaced += 1
+            if replaced > _STAND_INS.size:
+                start = replaced - _STAND_INS.size
+                last_replaced, few = wavenumbers[replaced - 1], slice(start, replaced)
+                at_zero = _stand_in(moments, last_replaced, points[few], space[few])
 
             mu_s, log_s = load(weights.nodes, block) * mu_0, load(weights.log_nodes, block)
             for layer in range(layers):
@@ -184,10 +213,10 @@ def respond(
             for entry in range(stride if wanted else 0):
                 store(sums, base + entry, filled(0.0))
             total, count = sum_over_wavenumbers(
-                wavenumbers[start:stop], space[start:stop], medium, bounds, thick, invisible,
+                points[start:stop], space[start:stop], medium, bounds, thick, invisible,
                 magnetism, wanted, by_thickness, work, sizes, sums, base + 1, _MU * layers,
             )  # fmt: skip
-            store(sums, base, total + constant)
+            store(sums, base, total - at_zero)
             visited += WIDTH * count
 
             for layer in range(layers if wanted else 0):

@@ -95,8 +95,9 @@ root_and_reciprocal = _twofold(lambda _, z: lane_math.root_and_reciprocal(z))
 
 
 def layer_series(terms: int) -> tuple[Callable[[Lanes], tuple[Lanes, Lanes]], float]:
-    """`lane_math.layer_series` with so many terms, and the size up to which it is good to 1e-13."""
-    limit = (1e-13 * math.factorial(2 * terms)) ** (1 / terms)
+    """`lane_math.layer_series` with so many terms, and the size up to which it is good to 1e-9."""
+    # That is enough: a series errs only in what a layer reflects, not in the far larger field.
+    limit = (1e-9 * math.factorial(2 * terms)) ** (1 / terms)
     return _twofold(lambda _, z: lane_math.layer_series(z, terms)), limit
 
 

@@ -8,10 +8,10 @@ from .compiling import inlined
 from .lane_math import Lanes
 from .lanes import layer_series
 
-_short_series, _VERY_THIN = layer_series(5)
+_short_series, _VERY_THIN = layer_series(4)
 _middle_series, _FAIRLY_THIN = layer_series(7)
 #: The largest size of ``(u h)²`` for `across_thin`; a longer series would gain nothing.
-_long_series, THIN = layer_series(11)
+_long_series, THIN = layer_series(12)
 _Carried = tuple[Lanes, Lanes, Lanes, Lanes]
 
 

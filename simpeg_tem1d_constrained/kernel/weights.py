@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._utils.types import Complexes, Floats, Indices
-from .curves import LINEAR, Batch, Weights
+from .curves import SMOOTH, Batch, Weights
 from .hankel import hankel
 from .lane_math import WIDTH
 from .lanes import pack
@@ -100,8 +100,7 @@ class GradedWeights:
             block_lags=lags,
             block_bounds=bounds_of_blocks(timing.nodes),
             density=float(density),
-            # The horizontal field of a grounded wire leans on low wavenumbers more than a loop's.
-            linear=LINEAR / fineness**2 / (4 if source.grounded else 1),
+            smooth=SMOOTH / fineness,
             wavenumbers=grid.wavenumbers,
             space=self._known[key],
             reach=np.hypot(*layouts[:, :2].T) + source.extent,
