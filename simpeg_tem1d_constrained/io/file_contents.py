@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._utils.columns import factorized
 from .._utils.text import some
 from .._utils.types import Floats, Indices
 from ..survey.soundings import GATE_TEXT, STATION_NUMBERS, STATION_TEXT
@@ -108,10 +110,17 @@ def group_rows(*columns: np.ndarray) -> Indices:
     """Number the distinct combinations of `columns` in order of appearance; NaN is a value."""
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        own, distinct = pd.factorize(column)
-        if len(distinct):
-            codes = pd.factorize(codes * (len(distinct) + 1) + own)[0]
+        own, distinct = factorized(column)
+        if len(distinct) > 1 or (len(distinct) and own.min() < 0):
+            codes = _renumbered(codes * (len(distinct) + 1) + own)
     return codes
+
+
+def _renumbered(keys: Indices) -> Indices:
+    """Codes in order of appearance; keys that never fall need no table of those seen."""
+    if np.all(keys[1:] >= keys[:-1]):
+        return np.cumsum(np.r_[False, keys[1:] != keys[:-1]])
+    return pd.factorize(keys)[0]
 
 
 def gate_windows(time: Floats, opens: Floats, closes: Floats) -> tuple[Floats, Floats]:
@@ -124,8 +133,11 @@ def gate_windows(time: Floats, opens: Floats, closes: Floats) -> tuple[Floats, F
     return np.where((aside > 6e-4 * np.abs(time)) & (aside <= width / 2), middle, time), width
 
 
-def concatenated(tables: Sequence[Entries], key: str) -> Columns:
-    """Stack tables of columns, as long as their column `key`; gaps are NaN, zero or empty."""
+def concatenated(tables: Sequence[Entries], key: str, *, copy: bool = True) -> Columns:
+    """Stack tables of columns, as long as their column `key`; gaps are NaN, zero or empty.
+
+    Without `copy`, the columns of a lone table are read-only views.
+    """
     fill: Entries = dict.fromkeys((*GATE_TEXT, *STATION_TEXT, "stem"), "")
     kinds = dict.fromkeys(fill, object)
     fill |= {"component": "z", "width": 0.0, "area_power": 0, "sounding": 0}
@@ -136,4 +148,5 @@ def concatenated(tables: Sequence[Entries], key: str) -> Columns:
         return np.broadcast_to(entries, len(table[key]))
 
     names = dict.fromkeys(name for table in tables for name in table)
-    return {name: np.concatenate([column(table, name) for table in tables]) for name in names}
+    join = np.concatenate if copy or len(tables) > 1 else itemgetter(0)
+    return {name: join([column(table, name) for table in tables]) for name in names}

@@ -56,7 +56,7 @@ def merge(readings: Sequence[Reading], notes: list[Assumption]) -> Merged:
     for item, start in zip(readings, starts, strict=False):
         item.gates["sounding"] = item.gates.get("sounding", 0) + start
     stations = concatenated([item.stations for item in readings], "station")
-    gates = concatenated([item.gates for item in readings], "time")
+    gates = concatenated([item.gates for item in readings], "time", copy=False)
     if len(readings) > 1:
         same = _same_stations(readings, stations, starts)
         gates["sounding"] = same[gates["sounding"]]

@@ -4,16 +4,16 @@ import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from .._utils import checks
+from .._utils.columns import factorized, looked_up, shortened, uniform
 from .._utils.text import some
 from .._utils.types import PathLike
 from ..errors import DataWarning, InputError
 from ..processing import culling
 from ..processing.plausibility import concerns
 from ..survey.geometry import layout
-from ..survey.soundings import DEFAULT_ERROR_FLOOR, Soundings
+from ..survey.soundings import DEFAULT_ERROR_FLOOR, GATE_TEXT, Soundings
 from ..survey.system import System, system_from_dict
 from ..survey.wire import Wire
 from .coordinates import place_stations
@@ -93,6 +93,7 @@ def read(
     readings = read_sources(paths, user, [places, edits], notes)
     merged = merge(readings, notes)
     notes += _unsettled(readings, user)
+    del readings  # a large survey must not be held several times
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # they return among the concerns
         systems = _systems(merged, user, notes)
@@ -104,11 +105,13 @@ def read(
     notes += of_places
     with located(some(paths, 2)):
         crs = to_metres(merged.stations, crs, user.crs, notes)
-        reviewed = merged.gates.pop("reviewed", np.zeros(merged.gates["time"].size, dtype=bool))
-        reviewed = reviewed[np.argsort(merged.gates["sounding"], kind="stable")]
-        soundings = Soundings(
-            systems, **_arrays(merged, systems, user, notes), error_floor=floor, crs=crs
-        )
+        reviewed = merged.gates.pop("reviewed", uniform(False, merged.gates["time"].size))
+        if reviewed.any() and not reviewed.all():
+            reviewed = reviewed[np.argsort(merged.gates["sounding"], kind="stable")]
+        arrays = _arrays(merged, systems, user, notes)
+        del merged
+        soundings = Soundings(systems, **arrays, error_floor=floor, crs=crs)
+        del arrays
         for item in systems.values():
             layout(soundings, item)  # refuses a loop that is impossibly far away
         soundings = culling.cull(soundings, rules, min_snr, reviewed=reviewed)
@@ -175,13 +178,14 @@ def _arrays(
 ) -> Entries:
     """The stations and gates as `Soundings` takes them."""
     stations, gates = dict(merged.stations), dict(merged.gates)
-    codes, channels = pd.factorize(gates["channel"])
+    codes, channels = factorized(gates["channel"])
     sources = [systems[name].loop for name in channels]
-    scale = np.array([np.nan if isinstance(item, Wire) else item.area for item in sources])[codes]
+    areas = np.array([np.nan if isinstance(item, Wire) else item.area for item in sources])
+    scale = looked_up(areas, codes)
     if np.any(np.isnan(scale) & (gates.get("area_power", 0) != 0)):
         raise InputError("these values are scaled by a loop's area, which a grounded wire lacks")
     with np.errstate(over="ignore"):
-        scale **= gates.pop("area_power", 0)
+        scale = shortened(scale) ** shortened(gates.pop("area_power", np.zeros(1)))
         gates["value"] = gates["value"] * scale * user.units.get("sign", 1)
         error = gates["error"] * scale
     if not (error > 0).any():
@@ -189,6 +193,11 @@ def _arrays(
     if not np.isnan(error).all():
         error = np.where(np.isnan(error) & ~np.isnan(gates["value"]), 0.0, error)
     gates["error"] = error
+    for name in gates.keys() & {*GATE_TEXT, "width"}:
+        # A column with one value is held once, and so are equal texts.
+        codes, distinct = factorized(gates[name])
+        if codes.min(initial=0) == 0:
+            gates[name] = shortened(looked_up(distinct, codes))
 
     names = distinct_names(stations["station"], stations.get("line", ""), stations.pop("stem"))
     if (repeats := names != stations["station"]).any():

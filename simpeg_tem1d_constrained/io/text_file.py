@@ -97,13 +97,16 @@ def open_documents(path: Path, encoding: str | None = None) -> list[Document]:
                 "software and give that file"
             )
         text, guessed = _decode(raw, encoding)
+        del raw  # a large file must not be held three times
         text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\0")
         if "\0" in text:
             raise NotDataError("this is a binary file of no known format; export it as text")
-        if not text.strip():
+        if not text or text.isspace():
             raise NotDataError("the file is empty")
         if "\r" in text:
-            text = re.sub(r"\r+\n|\r", "\n", text)
+            # The pattern is slow, and needs memory for each line.
+            text = re.sub(r"\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+            text = text.replace("\r", "\n")
         return [Document(path, text, guessed_encoding=guessed)]
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .. import __version__
+from .._utils.columns import factorized
 from .._utils.types import Texts
 from ..errors import InputError
 from ..parameters import LOG, PARAMETERS, REPORTED
@@ -146,7 +146,7 @@ def _to_dataset(result: Result) -> xr.Dataset:
     }
     texts = {name: getattr(data, name) for name in columns.GATE_TEXT}
     for name, column in (texts | {_CAUSE: result.error_cause}).items():
-        codes, labels = pd.factorize(column)
+        codes, labels = factorized(column)
         variables[name] = ("gate", codes.astype(np.int32), {"long_name": f"index in {name}_label"})
         variables[f"{name}_label"] = _text(f"{name}_label", labels)
     steps = len(next(iter(result.history.values()), ()))

@@ -60,7 +60,7 @@ def save_result(
         write_csv(result_tables.misfit_table(result), stage / "misfit.csv")
         lines = find_lines(result.soundings)
         sections, data = section_pictures(result, lines, limits), data_pictures(result, lines)
-        overviews = overview_pictures(result, limits)
+        overviews = overview_pictures(result, lines, limits)
         further = parameter_pictures(result, lines)
         pictures = [*sections, *chain.from_iterable(further), *data, *overviews]
         for picture in pictures:

@@ -44,7 +44,7 @@ class Picture(NamedTuple):
 def section_pictures(result: Result, lines: Sequence[Line], limits: Limits) -> list[Picture]:
     """A picture for each line, up to a limit."""
     norm, depth = style.log_norm(resolved_resistivity(result), limits), shown_depth(result)
-    pictures = []
+    doi, pictures = shared_doi(result), []
     for file, line in line_files("section", lines, style.MAX_PICTURES):
         if len(line.stations) == 1:
             index = int(line.stations[0])
@@ -57,7 +57,7 @@ def section_pictures(result: Result, lines: Sequence[Line], limits: Limits) -> l
             continue
         figure = Figure(figsize=SIZE)
         ax = figure.add_axes(_SECTION_BOX)
-        drawn = sections.draw_section(ax, result, line, norm, depth)
+        drawn = sections.draw_section(ax, result, line, norm, depth, doi=doi)
         style.colour_bar(drawn, ax, cax=figure.add_axes(_BAR_BOX))
         left, _, width, _ = _SECTION_BOX
         places = np.interp(line.distance, ax.get_xlim(), (left, left + width))
@@ -72,6 +72,7 @@ def parameter_pictures(result: Result, lines: Sequence[Line]) -> list[list[Pictu
     pictures: list[list[Picture]] = [[] for _ in line_files("", lines, style.MAX_PICTURES)]
     for name in names:
         values, norm, label = sections.shown_parameter(result, name)
+        depth, doi = shown_depth(result), shared_doi(result)
         for own, (file, line) in zip(
             pictures, line_files(name, lines, style.MAX_PICTURES), strict=True
         ):
@@ -79,7 +80,7 @@ def parameter_pictures(result: Result, lines: Sequence[Line]) -> list[list[Pictu
                 figure = Figure(figsize=SIZE)
                 ax = figure.add_axes(_SECTION_BOX)
                 drawn = sections.draw_section(
-                    ax, result, line, norm, shown_depth(result), cmap="magma", values=values
+                    ax, result, line, norm, depth, cmap="magma", values=values, doi=doi
                 )
                 style.colour_bar(drawn, ax, label, cax=figure.add_axes(_BAR_BOX), extend="max")
                 own.append(Picture(file, label, _png(ax)))
@@ -96,12 +97,12 @@ def data_pictures(result: Result, lines: Sequence[Line]) -> list[Picture]:
     return pictures
 
 
-def overview_pictures(result: Result, limits: Limits) -> list[Picture]:
+def overview_pictures(result: Result, lines: Sequence[Line], limits: Limits) -> list[Picture]:
     """Maps, where the stations cover an area, and the course of the inversion."""
     ax = curves.plot_convergence(result, ax=style.new_figure(curves.CONVERGENCE_SIZE).gca())
     pictures = [Picture("convergence.png", "Convergence", _png(ax))]
-    if plan_views.covers_area(result.soundings):
-        pictures.insert(0, Picture("maps.png", "Maps", _maps(result, limits)))
+    if plan_views.covers_area(result.soundings, lines):
+        pictures.insert(0, Picture("maps.png", "Maps", _maps(result, lines, limits)))
     return pictures
 
 
@@ -134,8 +135,8 @@ def line_files(prefix: str, lines: Sequence[Line], most: int) -> list[tuple[str,
     return [(f"{stem}.png", line) for stem, line in zip(stems, chosen, strict=True)]
 
 
-def _maps(result: Result, limits: Limits) -> bytes:
-    patches = plan_views.Patches(result.soundings, typical_doi(result))
+def _maps(result: Result, lines: Sequence[Line], limits: Limits) -> bytes:
+    patches = plan_views.Patches(result.soundings, typical_doi(result), lines)
     figure = style.new_figure((11.0, 12.0 * np.clip(patches.aspect, 0.55, 1.0)))
     axes = figure.subplots(3, 2)
     norm = style.log_norm(resolved_resistivity(result), limits)

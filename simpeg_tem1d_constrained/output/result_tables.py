@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .._utils.columns import factorized, shortened
 from .._utils.types import Floats, Indices, Texts
 from ..appraisal.queries import has_free_interfaces, solved_tables
 from ..parameters import PARAMETERS, REPORTED, SYSTEM_PARAMETERS
@@ -68,7 +69,7 @@ def fit_table(result: Result) -> pd.DataFrame:
         "used": pd.Categorical.from_codes(data.used.astype(np.int8), ["false", "true"]),
         "reason": _labels(data.reason),
     }
-    if np.any(data.component != "z"):
+    if np.any(shortened(data.component) != "z"):
         columns["component"] = _labels(data.component)
     columns |= {"stated_error": result.stated_error, "error_cause": _labels(result.error_cause)}
     return pd.DataFrame(columns, copy=False)
@@ -165,5 +166,5 @@ def error_notes(noise: dict[str, dict[str, Any]]) -> list[str]:
 
 def _labels(texts: Texts, rows: Indices | slice = slice(None)) -> pd.Categorical:
     """Repeated text, held once."""
-    codes, distinct = pd.factorize(texts)
+    codes, distinct = factorized(texts)
     return pd.Categorical.from_codes(codes[rows], pd.Index(distinct, dtype=object))

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from .._utils.columns import factorized, looked_up
 from .._utils.types import Floats, Indices, Texts
 from ..parameters import DRAWN
 from ..plotting.curves import value_label
@@ -39,7 +40,7 @@ def station_payload(
     else:
         singles |= {
             "predicted": result.predicted[gates],
-            "top": result.top[kept],
+            "top": np.pad(np.cumsum(result.thickness[kept], axis=1), ((0, 0), (1, 0))),
             "resistivity": result.resistivity[kept],
             "factor": result.std_factor[kept],
             "doi": result.doi[kept],
@@ -71,8 +72,9 @@ def station_payload(
 
 def raised_errors(causes: Texts) -> Texts:
     """The remark on each gate whose error was raised for one of these `causes`."""
-    codes, distinct = pd.factorize(causes)
-    return np.array([cause and f"error raised: {cause}" for cause in distinct], dtype=object)[codes]
+    codes, distinct = factorized(causes)
+    remarks = [cause and f"error raised: {cause}" for cause in distinct]
+    return looked_up(np.array(remarks, dtype=object), codes)
 
 
 def gates_of(soundings: Soundings, stations: Indices) -> Indices:

@@ -14,6 +14,7 @@ from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
+from .._utils.columns import factorized
 from .._utils.types import Floats, Indices, Mask
 from ..appraisal.queries import check_result, shown_depth
 from ..survey.lines import Line
@@ -65,8 +66,8 @@ class DataProfiles:
         self._result, data = result, result.soundings
         self._starts, self._depth = data.starts, shown_depth(result)
         self._deviation = data.standard_deviation
-        channel, channels = pd.factorize(data.channel)
-        component, components = pd.factorize(data.component)
+        channel, channels = factorized(data.channel)
+        component, components = factorized(data.component)
         self._curve, pairs = pd.factorize(channel * len(components) + component)
         named = set(components) != {"z"}
         self._curve_names = [

@@ -22,7 +22,7 @@ from ..appraisal.queries import (
 )
 from ..errors import InputError
 from ..mesh3d.interpolation import Interpolator, positions_within_survey
-from ..survey.lines import find_lines
+from ..survey.lines import Line, find_lines
 from ..survey.positions import ground_elevation
 from ..survey.soundings import Soundings
 from . import style
@@ -38,9 +38,9 @@ _RADIUS = 0.6  # of a station's patch, in spacings: a little more than closes a 
 _MARKED_STATIONS = 1_000
 
 
-def covers_area(soundings: Soundings) -> bool:
+def covers_area(soundings: Soundings, lines: Sequence[Line] | None = None) -> bool:
     """Whether the stations are more than one line that goes from here to there."""
-    lines = [line for line in find_lines(soundings) if line.located]
+    lines = [line for line in lines or find_lines(soundings) if line.located]
     if len(lines) != 1:
         return len(lines) > 1
     ends = np.c_[soundings.x, soundings.y][lines[0].stations[[0, -1]]]
@@ -50,11 +50,13 @@ def covers_area(soundings: Soundings) -> bool:
 class Patches:
     """Colours each point near the survey by its nearest station; nothing is smoothed."""
 
-    def __init__(self, soundings: Soundings, footprint: float) -> None:
+    def __init__(
+        self, soundings: Soundings, footprint: float, lines: Sequence[Line] | None = None
+    ) -> None:
         self.xy = positions_within_survey(soundings)
         stations = Interpolator(self.xy, footprint)
         low, high = np.nanmin(self.xy, axis=0), np.nanmax(self.xy, axis=0)
-        spacing = stations.spacing if covers_area(soundings) else 1.5 * stations.step
+        spacing = stations.spacing if covers_area(soundings, lines) else 1.5 * stations.step
         radius = max(_RADIUS * spacing, 0.01 * np.max(high - low)) or footprint / 2
         low, high = low - radius, high + radius
         counts = np.ceil(_PIXELS * (high - low) / np.max(high - low)).astype(int)

@@ -171,8 +171,12 @@ def draw_section(
     misfit: bool = True,
     cmap: style.ColourMap = style.COLOUR_MAP,
     values: Floats | None = None,
+    doi: Floats | None = None,
 ) -> QuadMesh:
-    """Draw the resistivities or other `values` of `line` to `depth` m, without a colour bar."""
+    """Draw the resistivities or other `values` of `line` to `depth` m, without a colour bar.
+
+    Who draws many lines gives their `shared_doi`, which takes the whole survey to find.
+    """
     data = result.soundings
     stations, distance = thinned(line)
     has_ground = line.located and bool(np.nan_to_num(data.elevation[stations]).any())
@@ -191,7 +195,7 @@ def draw_section(
     across = np.broadcast_to(edges[:, None], levels.shape)
     drawn = ax.pcolormesh(across, levels, colours, norm=norm, cmap=cmap, rasterized=True)
 
-    doi = np.interp(edges, distance, shared_doi(result)[stations])
+    doi = np.interp(edges, distance, (shared_doi(result) if doi is None else doi)[stations])
     doi = surface + down * np.fmin(doi, 1.01 * reach)
     ax.fill_between(edges, doi, floor, color="white", alpha=style.FADE, lw=0, gid="below-doi")
     gaps = 2 * np.flatnonzero(edges[2::2] > edges[1:-1:2]) + 2

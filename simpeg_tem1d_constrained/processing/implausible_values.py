@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.constants import mu_0
 
+from .._utils.columns import shortened
 from .._utils.types import Floats, Mask
 from ..survey.geometry import late_time_areas, layout
 from ..survey.soundings import OUTSIDE_TIME_RANGE, Soundings
@@ -80,6 +81,12 @@ def _count(soundings: Soundings, gates: np.ndarray) -> np.ndarray:
     return np.bincount(soundings.sounding[gates], minlength=len(soundings))
 
 
+def _among(decays: Decays, gates: Mask) -> Decays:
+    """Those of `decays` that are chosen in `gates`; no copy if all are."""
+    chosen = gates[decays.gate]
+    return decays if chosen.all() else decays[chosen]
+
+
 def _by_gate(soundings: Soundings, decays: Decays) -> tuple[list[System], np.ndarray]:
     """The systems in use, and the index among them of each gate's."""
     codes, names = pd.factorize(soundings.channel[decays.gate[decays.starts]])
@@ -95,7 +102,7 @@ def _rates(soundings: Soundings, decays: Decays) -> Floats:
 
 
 def _late_time(soundings: Soundings, decays: Decays) -> Floats:
-    area = np.abs(late_time_areas(soundings, decays.gate))
+    area = np.abs(late_time_areas(soundings, decays.gate[decays.starts]))[decays.decay]
     with np.errstate(all="ignore"):
         ratio = mu_0 * area / (20 * _rates(soundings, decays))
         resistivity = mu_0 / np.pi * ratio ** (2 / 3) / decays.delay ** (5 / 3)
@@ -105,11 +112,12 @@ def _late_time(soundings: Soundings, decays: Decays) -> Floats:
 def _ceilings(soundings: Soundings, decays: Decays) -> Floats:
     """Per gate, a field in T/A that no earth exceeds; infinite near the wire."""
     systems, own = _by_gate(soundings, decays)
-    ceilings = np.full(len(decays), np.inf)
+    ceilings = np.full(len(decays), np.inf)  # filled at the first gate of each decay
     for index, system in enumerate(systems):
         if isinstance(system.loop, Wire):
             continue
-        where = layout(soundings, system, soundings.sounding[decays.gate[own == index]])
+        first = decays.starts[own[decays.starts] == index]
+        where = layout(soundings, system, soundings.sounding[decays.gate[first]])
         corners, radius = system.loop.corners, system.loop.radius or 0.0
         inner = outer = radius
         if corners is not None:
@@ -121,12 +129,12 @@ def _ceilings(soundings: Soundings, decays: Decays) -> Floats:
         field = np.where((offset < inner / 2) | (offset > 1.5 * outer), field, np.inf)
         heights = where.loop_height + where.receiver_height
         dipole = mu_0 * system.loop.area / (2 * np.pi * heights**3)
-        ceilings[own == index] = np.fmin(field, dipole) * (1 + (system.receiver.quantity == "b"))
-    return ceilings
+        ceilings[first] = np.fmin(field, dipole) * (1 + (system.receiver.quantity == "b"))
+    return ceilings[decays.starts][decays.decay]
 
 
 def _sizes(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
-    decays = decays[soundings.used[decays.gate] & (soundings.component[decays.gate] == "z")]
+    decays = _among(decays, soundings.used & (shortened(soundings.component) == "z"))
     if not len(decays):
         return
     rate, station = _rates(soundings, decays), soundings.sounding[decays.gate]
@@ -253,7 +261,7 @@ def _single_gates(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
 
 
 def _overlaps(soundings: Soundings, decays: Decays) -> Iterator[Finding]:
-    for one, other, ratio, until in disagreements(soundings, decays[soundings.used[decays.gate]]):
+    for one, other, ratio, until in disagreements(soundings, _among(decays, soundings.used)):
         wrong = ~np.isnan(ratio)
         yield Finding(
             "channels",

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._utils.columns import uniform
 from .._utils.types import Floats, Indices, PathLike, Texts
 from ..appraisal.queries import earth_of
 from ..errors import DataWarning
@@ -108,7 +109,7 @@ class Result:
     def __post_init__(self) -> None:
         if self.stated_error.size != self.predicted.size:  # the errors were taken as stated
             object.__setattr__(self, "stated_error", self.soundings.standard_deviation)
-            object.__setattr__(self, "error_cause", np.full(self.predicted.size, "", dtype=object))
+            object.__setattr__(self, "error_cause", uniform("", self.predicted.size))
 
     @classmethod
     def from_model(

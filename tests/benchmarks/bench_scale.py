@@ -1,15 +1,19 @@
 """Smooth SCI with 30 layers and 30 gates on defaults: python bench_scale.py 2000 20000 100000.
 
 Each size runs the whole command in a process of its own, from data.csv to the report. With
---own-geometry every station has its own height and receiver offset.
+--own-geometry every station has its own height and receiver offset. With --folder DIR the data
+are made once and kept there, as is the last result; --data-only stops before inverting. Flags
+after -- go to tem1d invert.
 """
 
+import argparse
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -34,23 +38,43 @@ def survey(count, own_geometry=False):
     return tem.forward(planned, resistivity, thickness, noise=0.03, random_seed=1)
 
 
-def measure(count, own_geometry):
-    with tempfile.TemporaryDirectory() as folder:
-        tem.write_data(survey(count, own_geometry), folder)
+def write(count, own_geometry, folder):
+    tem.write_data(survey(count, own_geometry), folder)
+
+
+def measure(count, options, flags):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.folder or Path(scratch)
+        if not (folder / "data.csv").exists():
+            with ProcessPoolExecutor(1) as pool:  # or its memory would count as the command's
+                pool.submit(write, count, options.own_geometry, folder).result()
+        if options.data_only:
+            return
         command = [sys.executable, "-m", "simpeg_tem1d_constrained", "invert", f"{folder}/data.csv"]
-        command += ["--layers", "30", "--out", f"{folder}/out", "--quiet"]
+        command += ["--layers", "30", "--out", f"{folder}/out", "--overwrite"]
+        command += ["--quiet"] * (not options.verbose) + flags
         began = time.perf_counter()
         _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
         seconds = time.perf_counter() - began
         assert status == 0
         summary = json.loads(Path(folder, "out", "summary.json").read_text())
     print(
-        f"{count:7,} soundings: command {seconds:6.1f} s, inversion {summary['seconds']:6.1f} s, "
+        f"{summary['soundings']:7,} soundings: command {seconds:6.1f} s, "
+        f"inversion {summary['seconds']:6.1f} s, "
         f"{usage.ru_maxrss * 1024 / 1e9:.2f} GB, {summary['method']}, RMS {summary['rms']:.3f}",
         flush=True,
     )
 
 
 if __name__ == "__main__":
-    for size in [int(word) for word in sys.argv[1:] if word.isdigit()] or (2_000, 20_000):
-        measure(size, "--own-geometry" in sys.argv)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[2_000, 20_000])
+    parser.add_argument("--folder", type=Path)
+    for switch in ("--own-geometry", "--data-only", "--verbose"):
+        parser.add_argument(switch, action="store_true")
+    split = [*sys.argv, "--"].index("--")
+    options = parser.parse_args(sys.argv[1:split])
+    if options.folder and len(options.sizes) > 1:
+        parser.error("a folder keeps the data of one size")
+    for size in options.sizes:
+        measure(size, options, sys.argv[split + 1 :])

@@ -10,6 +10,7 @@ from sample_files import AREA, GATES, SYSTEM, TIMES, VALUES, assert_same, save, 
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained._utils import limits
+from simpeg_tem1d_constrained.io.tables import cells
 from simpeg_tem1d_constrained.io.tables.csv_writer import write_csv
 from simpeg_tem1d_constrained.io.tables.models_table import read_models
 from simpeg_tem1d_constrained.io.tables.priors_table import read_priors
@@ -402,8 +403,8 @@ def test_names_stay_text_and_come_back(tmp_path):
     ]
     data = tem.Soundings(tem.System(**LOOP), TIMES, VALUES, station=names, line="-x")
     tem.write_data(data, tmp_path)
-    cells = pd.read_csv(tmp_path / "data.csv", dtype=str, keep_default_na=False)
-    assert {cell for cell in [*cells.station, *cells.line] if cell[0] in "=+-@"} == {"-100"}
+    table = pd.read_csv(tmp_path / "data.csv", dtype=str, keep_default_na=False)
+    assert {cell for cell in [*table.station, *table.line] if cell[0] in "=+-@"} == {"-100"}
     assert_same(data, tem.read(tmp_path))
 
 
@@ -437,3 +438,56 @@ def test_priors(tmp_path):
     assert (priors.layer[0], priors.bottom[1]) == (2, 9)
     with pytest.raises(tem.InputError, match="line 3: std_factor must be 1"):
         read_priors(save(tmp_path, text.replace("1.2", "0.1")))
+
+
+def test_floats_are_spelled_as_python_does(tmp_path):
+    random = np.random.default_rng(0)
+    tens = np.array([float(f"1e{power}") for power in range(-323, 309)])
+    usual = random.normal(size=20_000) * 10.0 ** random.integers(-8, 20, 20_000)
+    values = np.r_[
+        random.integers(0, 2**64, 20_000, dtype=np.uint64).view(float),
+        usual,
+        [float(f"{value:.{1 + place % 17}g}") for place, value in enumerate(usual)],
+        tens,
+        np.nextafter(tens, 0),
+        np.nextafter(tens, np.inf),
+        2.0 ** np.arange(-1074, 1024),
+        2.0**53 + np.arange(-99, 99),
+        np.arange(999) / 8,
+        [np.inf, -np.inf],
+    ]
+    values = values[~np.isnan(values)]
+    write_csv(pd.DataFrame({"value": values}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text().split()[1:] == [*map(repr, values.tolist())]
+
+
+def test_one_very_long_name_among_many(tmp_path):
+    names = ["x" * 1_000_000, *map(str, range(20_000))]
+    write_csv(pd.DataFrame({"station": names, "line": ""}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text().split()[1:] == [f"{name}," for name in names]
+
+
+@pytest.mark.parametrize("letters", [1, 30, 70, 200])
+def test_a_table_reads_the_same_in_blocks(tmp_path, monkeypatch, letters):
+    names = ["a", "two\nor\nthree lines", "-7", "b,c", "d"]
+    tem.write_data(tem.Soundings(tem.System(**LOOP), TIMES, VALUES, station=names), tmp_path)
+    path = tmp_path / "data.csv"
+    header, *rows = path.read_text().splitlines()
+    rows = [header, ",s,V/Am2", *rows[:2], "# a remark", "", ",,", header, "Caption,,", *rows[2:]]
+    path.write_text("\n".join(rows) + "\n")
+    whole = tem.read(path)
+    monkeypatch.setattr(cells, "_LETTERS_AT_ONCE", letters)
+    assert_same(whole, tem.read(path))
+    assert whole.station.tolist() == names
+    for row, cause in (("e,1e-3,much", "not a number"), ('"e,1e-3,1e-9', "never closed")):
+        path.write_text("\n".join([*rows, row, "e,2e-3,1e-9"]) + "\n")
+        with pytest.raises(tem.InputError, match=f"line {len(rows) + 1}.*{cause}"):
+            tem.read(path)
+
+
+def test_columns_of_one_value_take_no_memory(tmp_path):
+    data = tem.Soundings(tem.System(**LOOP), TIMES, VALUES, width=1e-6, station=["a", "b"])
+    tem.write_data(data, tmp_path, reviewed=True)
+    read = tem.read(tmp_path)
+    for name in ("channel", "component", "width", "reason"):
+        assert getattr(read, name).strides == (0,)

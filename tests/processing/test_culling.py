@@ -5,6 +5,7 @@ import pytest
 from command import run
 
 import simpeg_tem1d_constrained as tem
+from simpeg_tem1d_constrained.processing.culling import cull
 
 pytestmark = pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.AccuracyWarning")
 
@@ -141,3 +142,15 @@ def test_culling_is_adjustable_from_the_command_line_even_after_convert(tmp_path
     for folder in ("raw", "converted"):
         counts = [used(folder, *o) for o in (["--min-snr", 20], [], ["--keep", "noise"])]
         assert counts[0] < counts[1] < counts[2] == used(folder, "--no-cull") == TIMES.size
+
+
+def test_culling_does_not_depend_on_how_many_decays_are_judged_at_once(monkeypatch):
+    times = np.geomspace(1e-5, 5e-3, 25)
+    planned = tem.Soundings(tem.System(loop={"size": 40}), times, x=np.arange(11.0))
+    data = tem.forward(planned, [50], noise=0.02, random_seed=0)
+    random = np.random.default_rng(1)
+    spoiled = np.where(random.random(data.time.size) < 0.1, 5.0, 1.0)
+    data = data.replace(value=data.value * spoiled + random.normal(0, 1e-9, data.time.size))
+    whole = cull(data)
+    monkeypatch.setattr("simpeg_tem1d_constrained.processing.decay_bounds._DECAYS_AT_ONCE", 3)
+    assert cull(data).reason.tolist() == whole.reason.tolist() and not whole.used.all()

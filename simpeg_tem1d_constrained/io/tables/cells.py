@@ -6,7 +6,7 @@ import itertools
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from operator import methodcaller
 from typing import NamedTuple, NoReturn
 
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import limits
+from ..._utils.columns import looked_up
 from ..._utils.types import Floats, Indices, Mask, Texts
 from ...errors import InputError
 from ..number_parsing import to_float
@@ -25,12 +26,14 @@ BLANKS = " "  # as a separator: any run of blanks
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS = {} if _PANDAS >= (3, 1) else {"float_precision": "round_trip"}
 _MAX_COLUMNS = 3 * limits.MAX_GATES
+_LETTERS_AT_ONCE = 2**23  # a large table is never held line by line
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]))?')
 _BRACKETED = re.compile(r"\(.*\)|\[.*\]")
 _LONE_UNIT = re.compile(r"[(\[]?([muµμn]?s|k?m|ft|%|[muµμnp]?[VT]/.+)[)\]]?")
 _CAPTION = re.compile(r"\s*[^\W\d]{2}")
 _COMMENT = re.compile(r"\s*(#(?!\d)|//)")
+_UNUSUAL_START = re.compile(r"\n(?!-?[^\W_])")
 
 
 class Header(NamedTuple):
@@ -39,6 +42,15 @@ class Header(NamedTuple):
     line: int  # from one; zero if the names come from another file
     separator: str
     names: list[str]
+
+
+class _Block(NamedTuple):
+    """Some data rows, none wider than the header."""
+
+    source: str  # the document's own text, if they needed no change
+    span: slice
+    line_numbers: Indices
+    sample: list[str]  # the first row, and some others
 
 
 def find_header(document: Document, score: Callable[[list[str]], float]) -> Header:
@@ -72,35 +84,44 @@ class Table:
         self.names = list(header.names)
         while self.names and not self.names[-1]:
             self.names.pop()
-        rows, self.line_numbers = _tidy_rows(document.lines, header, len(self.names))
-        if rows and (units := _unit_row(_split(rows[0], header.separator), text)):
+        blocks = list(_blocks(document.text, header, len(self.names)))
+        if blocks and (units := _unit_row(_split(blocks[0].sample[0], header.separator), text)):
             pairs = itertools.zip_longest(self.names, units[: len(self.names)], fillvalue="")
             self.names = [f"{name} {unit}".strip() for name, unit in pairs]
-            rows, self.line_numbers = rows[1:], self.line_numbers[1:]
-        if not rows:
+            source, span, numbers, sample = blocks[0]
+            span = slice(span.start + len(sample[0]) + 1, span.stop)
+            blocks[:1] = [_Block(source, span, numbers[1:], sample[1:])] * (numbers.size > 1)
+        if not blocks:
             raise FileError("there are no rows under the header", header.line)
+        self.line_numbers = np.concatenate([block.line_numbers for block in blocks])
         self._read: set[int] = set()
-        self._decimal = _decimal_mark(rows, header.separator, text)
+        sample = [row for block in blocks for row in block.sample]
+        self._decimal = _decimal_mark(sample, header.separator, text)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # mixed columns are sorted out in `numbers`
+            frames = [self._parsed(block, header.separator, text) for block in blocks]
+            self._frame = pd.concat(frames, ignore_index=True)
+
+    def _parsed(self, block: _Block, separator: str, text: Collection[int]) -> pd.DataFrame:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # mixed columns are sorted out in `numbers`
-                self._frame = pd.read_csv(
-                    io.BytesIO("\n".join(rows).encode("utf-8", "replace")),
-                    sep=r"\s+" if header.separator == BLANKS else header.separator,
-                    names=range(len(self.names)),
-                    index_col=False,
-                    dtype=dict.fromkeys(text, object),
-                    decimal="." if header.separator == "," else self._decimal,
-                    keep_default_na=False,
-                    na_values=[""],
-                    skipinitialspace=True,
-                    skip_blank_lines=False,
-                    **_EXACT_FLOATS,
-                )
+            frame = pd.read_csv(
+                io.BytesIO(block.source[block.span].encode("utf-8", "replace")),
+                sep=r"\s+" if separator == BLANKS else separator,
+                names=range(len(self.names)),
+                index_col=False,
+                dtype=dict.fromkeys(text, object),
+                decimal="." if separator == "," else self._decimal,
+                keep_default_na=False,
+                na_values=[""],
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                **_EXACT_FLOATS,
+            )
         except (ValueError, OverflowError) as error:
             raise InputError(f"the table cannot be read: {error}") from None
-        if len(self._frame) != len(rows):
+        if len(frame) != block.line_numbers.size:
             raise InputError("the table has a quotation mark that is never closed")
+        return frame
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -149,7 +170,8 @@ class Table:
         """A column as trimmed text."""
         self._read.add(column)
         codes, cells = pd.factorize(self._frame[column])
-        return np.array([*(restore_text(str(c).strip()) for c in cells), ""], dtype=object)[codes]
+        labels = [*(restore_text(str(cell).strip()) for cell in cells.tolist()), ""]
+        return looked_up(np.array(labels, dtype=object), codes)
 
     def numbers(self, column: int, *, required: bool = False) -> Floats:
         """A column as finite floats; missing cells are NaN unless the column is `required`."""
@@ -190,12 +212,72 @@ class Table:
             raise InputError(f"{cell.strip()[:40]!r} is not a number") from None
 
 
-def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str], Indices]:
-    """The data rows, none wider than the header, and their line numbers."""
-    separator, title = header.separator, lines[header.line - 1] if header.line else ""
+def _blocks(text: str, header: Header, width: int) -> Iterator[_Block]:
+    """The data rows under `header`, a block at a time."""
+    above = list(itertools.islice(_lines(text, 0), header.line))
+    title = above[-1] if above else ""
+    start, line = sum(map(len, above)) + len(above), header.line + 1
+    end = len(text) - text.endswith("\n")
+    while start < end:
+        stop = text.find("\n", start + _LETTERS_AT_ONCE)
+        stop = end if stop < 0 else stop
+        part = text[start:stop]
+        if count := _count_if_tidy(part, title, header.separator, width):
+            places = np.unique(np.linspace(0, len(part) - 1, 100).astype(int)).tolist()
+            starts = dict.fromkeys(part.rfind("\n", 0, place) + 1 for place in places)
+            sample = [next(_lines(part, place)) for place in starts]
+            yield _Block(text, slice(start, stop), line + np.arange(count), sample)
+        else:
+            lines = part.split("\n")
+            first = line == header.line + 1
+            rows, kept, count = _tidy_rows(
+                lines, _lines(text, stop + 1), line, first, title, header.separator, width
+            )
+            # A quoted cell may run on beyond the block.
+            beyond = itertools.islice(_lines(text, stop + 1), count - len(lines))
+            stop += sum(len(taken) + 1 for taken in beyond)
+            if rows:
+                part = "\n".join(rows)
+                yield _Block(part, slice(0, None), line + kept, rows[:: len(rows) // 200 + 1])
+        start, line = stop + 1, line + count
+
+
+def _lines(text: str, start: int) -> Iterator[str]:
+    """The lines of `text` from the letter at `start` on."""
+    while start <= len(text):
+        stop = text.find("\n", start)
+        stop = len(text) if stop < 0 else stop
+        yield text[start:stop]
+        start = stop + 1
+
+
+def _count_if_tidy(part: str, title: str, separator: str, width: int) -> int:
+    """The number of lines in `part` if `_tidy_rows` is sure to keep each as it is; else zero."""
+    if separator == BLANKS or _UNUSUAL_START.match("\n" + part[:2]) or _UNUSUAL_START.search(part):
+        return 0
+    row = separator * (width - 1)
+    others = bytes(set(range(256)) - set(f'{separator}"\n'.encode()))
+    skeleton = part.encode("utf-8", "replace").translate(None, others) + b"\n"
+    count = skeleton.count(b"\n")
+    tidy = skeleton == f"{row}\n".encode() * count and row not in part and title not in part
+    return count if tidy else 0
+
+
+def _tidy_rows(
+    lines: list[str],
+    later: Iterator[str],
+    start: int,
+    first: bool,
+    title: str,
+    separator: str,
+    width: int,
+) -> tuple[list[str], Indices, int]:
+    """The data rows among `lines`, their places, and how many lines they take, `later` ones too.
+
+    The lines are numbered from `start`; `first` says whether they follow the header's `title`.
+    """
     spaced, filler = separator == BLANKS, f' \t"{separator}-=_'
-    start = header.line
-    rows = np.array(lines[start:], dtype=object)
+    rows, count = np.array(lines, dtype=object), len(lines)
 
     def each(function: Callable[..., int], items: Iterable[object] = rows) -> Indices:
         return np.fromiter(map(function, items), np.int64, rows.size)
@@ -210,32 +292,35 @@ def _tidy_rows(lines: list[str], header: Header, width: int) -> tuple[list[str],
     if width > 2 and not spaced:  # a caption fills only the first cell
         trimmed = map(methodcaller("rstrip", separator), rows)
         for row in np.flatnonzero(each(methodcaller("count", separator), trimmed) == 0).tolist():
-            unit = row == 0 and _LONE_UNIT.fullmatch(rows[row].rstrip(separator))
+            unit = first and row == 0 and _LONE_UNIT.fullmatch(rows[row].rstrip(separator))
             kept[row] &= bool(unit) or not _CAPTION.match(rows[row])
     for row in np.flatnonzero(kept & (odd | marked)).tolist():
-        index = start + row
-        line = lines[index]
+        line = lines[row]
         if _COMMENT.match(line) and (counts[row] != width or line[1:2] in " #/"):
             kept[row] = False
         if kept[row] and odd[row]:
+            following = itertools.chain(map(lines.__getitem__, range(row, len(lines))), later)
             cells, taken = (
-                (_split(line, BLANKS), 1) if spaced else _quoted_cells(lines, index, separator)
+                (_split(line, BLANKS), 1)
+                if spaced
+                else _quoted_cells(following, separator, start + row)
             )
             kept[row + 1 : row + taken] = False
-            rows[row] = _refitted(cells, width, separator, index + 1)
-    return rows[kept].tolist(), np.flatnonzero(kept) + start + 1
+            rows[row] = _refitted(cells, width, separator, start + row)
+            count = max(count, row + taken)
+    return rows[kept].tolist(), np.flatnonzero(kept), count
 
 
-def _quoted_cells(lines: list[str], index: int, separator: str) -> tuple[list[str], int]:
-    """The cells of the row that starts at `index`, and how many lines it takes."""
-    following = (lines[i] + "\n" for i in range(index, len(lines)))
+def _quoted_cells(lines: Iterator[str], separator: str, line_number: int) -> tuple[list[str], int]:
+    """The cells of the row with which `lines` start, and how many lines it takes."""
+    following = (line + "\n" for line in lines)
     reader = csv.reader(following, delimiter=separator, skipinitialspace=True)
     try:
         cells = next(reader)
     except csv.Error:
         cells = []
-    if not cells or (cells[-1].endswith("\n") and index + reader.line_num == len(lines)):
-        raise FileError("a quotation mark is never closed", index + 1)
+    if not cells or (cells[-1].endswith("\n") and next(lines, None) is None):
+        raise FileError("a quotation mark is never closed", line_number)
     return cells, reader.line_num
 
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..._utils.columns import shortened, uniform
 from ..._utils.types import Floats, Texts
 from .. import units
 from ..file_contents import POSITION_ROLES
@@ -196,7 +197,7 @@ class NamedTable(Table):
         parts = [_held(part) for part in parts] if held else parts
         if len({self.names[column].lower() for column in self.roles.get(role, ())}) < len(parts):
             self.column(role)
-        joined = parts[0] if parts else np.full(len(self), "", dtype=object)
+        joined = parts[0] if parts else uniform("", len(self))
         for part in parts[1:]:
             joined = joined + "-" + part
         return joined
@@ -221,7 +222,7 @@ class NamedTable(Table):
 
 def _held(labels: Texts) -> Texts:
     """Fill the blanks under a label, unless it stands in several rows: then blank means none."""
-    typed = labels != ""
+    typed = shortened(labels) != ""
     if typed.all() or not typed.any():
         return labels
     above = np.maximum.accumulate(np.where(typed, np.arange(labels.size), 0))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils.atomic import staged
+from ..._utils.columns import shortened
 from ..._utils.types import Indices, PathLike, Texts
 from ...survey.soundings import MISSING, STATION_NUMBERS, Soundings
 from ..merge import distinct_names
@@ -54,14 +55,14 @@ def _frame(data: Soundings, reviewed: bool) -> pd.DataFrame:
         if not np.isnan(getattr(data, name)).all():
             columns[name] = getattr(data, name)[owner]
     for name, default in (("channel", ""), ("component", "z"), ("time", np.nan), ("width", 0.0)):
-        if (getattr(data, name) != default).any():
+        if (shortened(getattr(data, name)) != default).any():
             columns[name] = getattr(data, name)
     columns["value"] = data.value
     if not np.isnan(data.error).all():
         columns["error"] = np.where(np.isnan(data.value), data.error, np.nan_to_num(data.error))
     if reviewed or (~data.used & (data.reason != MISSING)).any():
         columns["reason"] = data.reason
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _by_station(labels: Texts, owner: Indices) -> pd.Categorical:

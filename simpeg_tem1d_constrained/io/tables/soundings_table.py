@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..._utils.columns import factorized, looked_up, shortened, uniform
 from ..._utils.text import some
 from ..._utils.types import Floats, Indices, Texts
 from ...errors import InputError
@@ -66,7 +67,7 @@ def table_reading(
     if table.remarks:
         names = some(map(repr, dict.fromkeys(table.remarks)))
         notes.append(Assumption(f"The brackets in {names} hold a remark, not a unit."))
-    gates["value"] *= settings.units.get("sign", 1)
+    gates["value"] = gates["value"] * settings.units.get("sign", 1)
     if settings.stored:
         stations |= {"in_metres": 1.0, "stored": 1.0}
     if settings.geometry:
@@ -77,7 +78,7 @@ def table_reading(
                 stations["loop_height"] + receiver_above_loop(parts), 0
             )
     else:
-        channels = list(pd.unique(gates["channel"]))
+        channels = list(pd.unique(shortened(gates["channel"])))
         if channels == [""] and len(settings.channels) == 1:
             gates["channel"], channels = next(iter(settings.channels)), list(settings.channels)
         systems = {name: beside.parts(name, {}) for name in channels}
@@ -91,7 +92,7 @@ def _arranged(
     """Stations and gates, whether a row is a gate, a station, or one gate of many stations."""
     long = "time" in table or "open" in table
     channel = table.labels("channel", held=True)[:, None]
-    width = np.zeros(len(table))
+    width = uniform(0.0, len(table))
     if "width" in table:
         width = np.nan_to_num(in_seconds(table, "width", settings))
         table.check(width < 0, table.column("width"), "the width is negative")
@@ -105,7 +106,7 @@ def _arranged(
     reason = table.labels("reason")
     for k, column in enumerate(table.roles.get("error", ())):
         table.check(error[:, k] < 0, column, "the error is negative")
-        unknown = np.isnan(error[:, k]) & ~np.isnan(value[:, k]) & (reason == "")
+        unknown = np.isnan(error[:, k]) & ~np.isnan(value[:, k]) & (shortened(reason) == "")
         table.check(unknown, column, "the error is missing or NaN; write 0 if it is unknown")
 
     stations, sounding = _stations(table, long, settings, document, notes)
@@ -120,7 +121,9 @@ def _arranged(
         "error": error, "width": width[:, None], "channel": channel, "reason": reason[:, None],
         "component": _components(table)[:, None],
     }  # fmt: skip
-    gates: Entries = {name: np.broadcast_to(own, shape).flatten() for name, own in columns.items()}
+    gates: Entries = {
+        name: np.broadcast_to(own, shape).reshape(-1) for name, own in columns.items()
+    }
     if (beyond := np.isnan(gates["time"])).any():  # the row's channel has fewer gates
         extra = (beyond & ~np.isnan(gates["value"])).reshape(shape).any(axis=1)
         table.check(extra, None, f"more values than its channel has gates: {settings.geometry}")
@@ -128,7 +131,7 @@ def _arranged(
     if "widths" in settings.gates:
         gates["width"] = _listed_widths(gates["time"], settings)
     if long and "channel" in table and _numbers_gates(gates, settings):
-        gates["channel"][:] = ""
+        gates["channel"] = uniform("", gates["time"].size)
         name = table.names[table.roles["channel"][0]]
         notes.append(Assumption(f"The column {name!r} numbers the gates; they are one channel."))
     _refuse_repeats(table, gates.pop("row"), stations, gates)
@@ -226,12 +229,12 @@ def _listed_widths(time: Floats, settings: SystemFile) -> Floats:
 
 
 def _components(table: NamedTable) -> Texts:
-    codes, labels = pd.factorize(table.labels("component", held=True))
+    codes, labels = factorized(table.labels("component", held=True))
     axes = [re.sub(r"^(h|b|db)|/?dt$", "", label.lower()) or "z" for label in labels]
     unknown = np.array([axis not in COMPONENTS for axis in axes])
     if unknown.any():
         table.check(unknown[codes], table.column("component"), "the component must be x, y or z")
-    return np.array(axes, dtype=object)[codes]
+    return looked_up(np.array(axes, dtype=object), codes)
 
 
 def _stations(
@@ -266,7 +269,8 @@ def _stations(
     loops = [key for key in numbers if key.startswith("loop_") and key != "loop_height"]
     for key in loops:
         numbers[key] = _filled(numbers[key], sounding)
-    sounding = group_rows(sounding, *(numbers[key] for key in loops))  # one sounding per loop
+    if loops:  # one sounding per loop
+        sounding = group_rows(sounding, *(numbers[key] for key in loops))
     first = first_rows(sounding)
     stations: Entries = {"station": name[first], "line": line[first]}
     for key, values in numbers.items():
