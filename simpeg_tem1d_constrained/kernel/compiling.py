@@ -54,8 +54,9 @@ def thread_count() -> int:
 
 def spans(count: int, grain: int) -> list[tuple[int, int]]:
     """Cut ``range(count)`` into a few pieces per thread, of at least `grain` items each."""
-    threads = thread_count() if count >= 2 * grain else 1
-    pieces = 1 if threads == 1 else min(count // grain, 8 * threads)
+    if count < 2 * grain or (threads := thread_count()) == 1:
+        return [(0, count)]
+    pieces = min(count // grain, 8 * threads)
     return [(count * piece // pieces, count * (piece + 1) // pieces) for piece in range(pieces)]
 
 
@@ -65,7 +66,7 @@ def run_all(function: Callable[..., object], calls: Sequence[tuple[object, ...]]
     Plain threads over functions that release the interpreter's lock are safe inside forked
     processes and other thread pools, which numba's own parallel loops are not.
     """
-    threads = min(thread_count(), len(calls))
+    threads = min(thread_count(), len(calls)) if len(calls) > 1 else 1
     if threads <= 1:
         for arguments in calls:
             function(*arguments)

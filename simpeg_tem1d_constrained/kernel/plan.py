@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -153,7 +154,7 @@ class Plan:
             magnetism[:, TAU2] = np.maximum(magnetism[:, TAU2], magnetism[:, TAU1] * (1 + 1e-6))
         earth, grain = (sigma, thick, polarization, magnetism), 1 + _GRAIN // layers
 
-        entries = column_entries(wanted, layers)
+        entries = column_entries(tuple(wanted), layers)
         values = np.zeros(self.sounding.size)
         by_height = np.zeros(values.size if "h" in wanted else 0)
         if jacobian is None:
@@ -201,7 +202,8 @@ def _table(defaults: dict[str, float], given: dict[str, Floats], shape: tuple[in
     return table
 
 
-def column_entries(wanted: Sequence[str], layers: int) -> Indices:
+@lru_cache
+def column_entries(wanted: tuple[str, ...], layers: int) -> Indices:
     """The place of each column in a block's sums; the height's holds the value, at first."""
     places: list[int] = []
     for name in wanted:

@@ -20,9 +20,12 @@ class Quantity(NamedTuple):
 
     def concerns(self, values: Floats | float) -> list["Concern"]:
         """One concern if any of `values` lies outside the range, or else none."""
-        if (least := float(np.min(values))) < self.low * (1 - 1e-6):
+        return self.concerns_between(float(np.min(values)), float(np.max(values)))
+
+    def concerns_between(self, least: float, most: float) -> list["Concern"]:
+        """The same, for values whose extremes are known."""
+        if least < self.low * (1 - 1e-6):
             return [Concern(self, least)]
-        most = float(np.max(values))
         return [] if most <= self.high * (1 + 1e-6) else [Concern(self, most)]
 
 
@@ -58,8 +61,9 @@ def one_per_quantity(concerns: Iterable[Concern]) -> list[Concern]:
 
 def earth_concerns(conductivity: Floats, **more: Floats) -> list[Concern]:
     """What is unverified about conductivities in S/m, with the `more` of `Plan.evaluate`."""
-    extremes = np.maximum([np.min(conductivity), np.max(conductivity)], 1e-300)
-    concerns = RESISTIVITY.concerns(1 / extremes)
+    # On one sounding, finding the place of an extreme is several times faster than `min`.
+    least, most = conductivity.item(conductivity.argmin()), conductivity.item(conductivity.argmax())
+    concerns = RESISTIVITY.concerns_between(1 / max(most, 1e-300), 1 / max(least, 1e-300))
     if "eta" in more:
         k, c = np.sqrt(1 - np.clip(more["eta"], 0, 1)), np.clip(more.get("c", 0.5), 0, 1)
         concerns += _PHASE.concerns(2e3 * np.arctan((1 - k) / (1 + k) * np.tan(np.pi * c / 4)))

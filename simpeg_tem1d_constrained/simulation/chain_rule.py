@@ -1,17 +1,27 @@
 """The derivative of every sounding's layers with respect to the inversion model."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from simpeg import maps
 
 from .._utils.types import Floats, Indices
 from ..errors import UnsupportedError
 from ..linalg.blocks import Blocks
+from ..linalg.jacobian_rows import index_type, unchecked_csr
 from .engine import Engine
 from .layer_tables import per_sounding
 
 _MOST_TERMS = 4  # per property; denser chains are cheaper as sparse matrices
+# SimPEG's maps that act on each value alone: the function, and its slope at x, where it gives y.
+_ELEMENTWISE: dict[type, tuple[Callable[[Floats], Floats], Callable[[Floats, Floats], Floats]]] = {
+    maps.IdentityMap: (np.asarray, lambda x, y: np.ones(x.size)),
+    maps.ExpMap: (np.exp, lambda x, y: y),
+    maps.LogMap: (np.log, lambda x, y: 1 / x),
+    maps.ReciprocalMap: (np.reciprocal, lambda x, y: -y * y),
+}
 
 
 class BlockChain(NamedTuple):
@@ -41,6 +51,48 @@ class Linearization(NamedTuple):
         if chain is None:
             raise UnsupportedError("the model's maps began to mix soundings during the run")
         return self.engine.gram(weights, *chain)
+
+
+class Elementwise(NamedTuple):
+    """A map of each value alone, applied without SimPEG.
+
+    SimPEG takes as long to make its diagonal matrix as the kernel takes for a sounding's Jacobian.
+    """
+
+    factors: list[type]  # in the order in which they act
+    size: int | str  # of the model, or "*" for any
+
+    @classmethod
+    def of(cls, mapping: maps.IdentityMap) -> "Elementwise | None":
+        """The same map, or None if it may be of another kind, as any subclass may."""
+        factors, pending = [], [mapping]
+        while pending:
+            if type(factor := pending.pop()) is maps.ComboMap:
+                pending += factor.maps
+            elif type(factor) in _ELEMENTWISE and factor.shape[1] in ("*", mapping.shape[1]):
+                factors.append(type(factor))
+            else:
+                return None
+        return cls(factors, mapping.shape[1])
+
+    def values(self, model: Floats) -> Floats:
+        """The map's values."""
+        for factor in self.factors:
+            model = _ELEMENTWISE[factor][0](model)
+        return model
+
+    def derivative(self, model: Floats) -> sparse.csr_matrix:
+        """The map's derivative."""
+        slopes = None
+        for factor in self.factors:
+            function, slope = _ELEMENTWISE[factor]
+            own = slope(model, model := function(model))
+            if slopes is not None:
+                own = own * slopes
+                own[~np.isfinite(own)] = 0  # where a wild model has overflowed, the kernel holds it
+            slopes = own
+        steps = np.arange(model.size + 1, dtype=index_type(model.size))
+        return unchecked_csr(own, steps[:-1], steps, model.size)
 
 
 def interleave(parts: list[tuple[sparse.spmatrix, int]], count: int) -> sparse.csr_matrix:

@@ -7,12 +7,26 @@ import numpy as np
 from scipy import sparse
 
 from .._utils.types import Floats, Indices, Mask
-from ..kernel.compiling import run_in_spans
+from ..kernel.compiling import compiled, run_in_spans
 from ..kernel.plan import Plan, column_entries
 from ..linalg import jacobian_rows
 from ..linalg.blocks import Blocks
 
 _GRAIN = 2_000  # soundings that make a thread worth starting
+
+
+@compiled
+def _follow(table: Floats, kept: Floats, current: Mask) -> None:
+    """Copy `table` into `kept`, and clear `current` for the soundings whose row has changed."""
+    for row in range(len(kept)):
+        own, changed = table[row % len(table)], False
+        for column in range(own.size):
+            changed |= own[column] != kept[row, column]
+            kept[row, column] = own[column]
+        if changed and len(kept) == 1:
+            current[:] = False
+        elif changed:
+            current[:, row] = False
 
 
 class Engine:
@@ -25,12 +39,11 @@ class Engine:
     def __init__(self, plan: Plan, count: int) -> None:
         self.plan, self.count = plan, count
         self.sounding, self.concerns = plan.sounding, plan.concerns
-        self._earth = np.empty((count, 0))
+        self._earth: dict[str, Floats] = {}
         self.values = np.empty(self.sounding.size)
         self._rows = np.empty((self.sounding.size, 0))
-        self._kinds: list[str] = []
         self._rows_hold: tuple[str, ...] = ()
-        self._has_values, self._has_rows = np.zeros((2, count), dtype=bool)
+        self._current = np.zeros((2, count), dtype=bool)  # the values, and the rows
 
     def update(
         self, conductivity: Floats, thickness: Floats, wanted: tuple[str, ...], **more: Floats
@@ -39,20 +52,28 @@ class Engine:
 
         The arguments are those of `Plan.evaluate`, each table with a row per sounding.
         """
-        earth = np.hstack([conductivity, thickness, *more.values()])
-        comparable = earth.shape == self._earth.shape and list(more) == self._kinds
-        same = (earth == self._earth).all(axis=1) if comparable else False
-        self._earth, self._kinds = earth, list(more)
-        self._has_values &= same
-        self._has_rows &= same
+        self._note_changes({"sigma": conductivity, "thicknesses": thickness, **more})
         if wanted and wanted != self._rows_hold:
-            self._has_rows[:], self._rows_hold = False, wanted
-        stale = ~(self._has_rows if wanted else self._has_values)
-        if stale.any():
+            self._current[1], self._rows_hold = False, wanted
+        stale = ~self._current[1 if wanted else 0]
+        if np.count_nonzero(stale):
             self._evaluate(stale, conductivity, thickness, wanted, more)
-            self._has_values[:] = True
-            self._has_rows |= bool(wanted)
+            self._current[: 2 if wanted else 1] = True
         return self.values.copy()
+
+    def _note_changes(self, earth: dict[str, Floats]) -> None:
+        """Keep a copy of `earth`, and mark the soundings in which it differs from the last."""
+        if earth.keys() != self._earth.keys():
+            self._earth = {}
+        for name, table in earth.items():
+            own = table if table.strides[0] else table[:1]  # a shared row is kept once
+            last = self._earth.get(name)
+            if last is None or last.shape[1] != own.shape[1]:
+                self._current[:], self._earth[name] = False, own.copy()
+                continue
+            if len(last) < len(own):
+                last = self._earth[name] = last.repeat(len(own), axis=0)
+            _follow(own, last, self._current)
 
     def _evaluate(
         self,
@@ -65,31 +86,33 @@ class Engine:
         width = column_entries(wanted, conductivity.shape[1]).size
         if wanted and width != self._rows.shape[1]:
             self._rows = np.empty((self.sounding.size, width))
-        only = None if stale.all() else stale
+        only = None if np.count_nonzero(stale) == self.count else stale
         fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows, **more)
-        self.values = np.where(stale[self.sounding], fresh, self.values)
+        self.values = fresh if only is None else np.where(stale[self.sounding], fresh, self.values)
 
     def matrix(self, chain: sparse.csr_matrix) -> sparse.csr_matrix:
         """The Jacobian by a model whose derivative over all soundings' parameters is `chain`."""
-        (data, width), total = self._rows.shape, chain.shape[0]
-        kind: type[np.signedinteger] = (
-            np.int32 if max(data, self.count) * width < 2**31 else np.int64
-        )
-        columns = (width * self.sounding[:, None]).astype(kind) + np.arange(width, dtype=kind)
-        pattern = columns.ravel(), width * np.arange(data + 1, dtype=kind)
-        steps = np.arange(total + 1)
-        diagonal = np.array_equal(chain.indptr, steps) and np.array_equal(chain.indices, steps[:-1])
-        if not diagonal:
-            return sparse.csr_matrix((self._rows.ravel(), *pattern), (data, total)) @ chain
-        scaled = chain.data.reshape(-1, width)[self.sounding].astype(float, copy=False)
-        scaled *= self._rows
-        return sparse.csr_matrix((scaled.ravel(), *pattern), (data, chain.shape[1]))
+        (data, width), (total, size) = self._rows.shape, chain.shape
+        kind = jacobian_rows.index_type(max(data * width, total, size))
+        arrays = np.empty(data * width), np.empty(data * width, kind), np.empty(data + 1, kind)
+        diagonal = jacobian_rows.is_diagonal(chain.indptr, chain.indices)
+        scale = np.asarray(chain.data, dtype=float) if diagonal else np.ones(total)
+        jacobian_rows.fill_csr(self.sounding, self._rows, scale, *arrays)
+        matrix = jacobian_rows.unchecked_csr(*arrays, size if diagonal else total)
+        return matrix if diagonal else matrix @ chain
+
+    def dense(self, chain: sparse.csr_matrix) -> Floats:
+        """`matrix` as an array."""
+        alone = self.count == 1 and chain.shape[0] == chain.shape[1]
+        if alone and jacobian_rows.is_diagonal(chain.indptr, chain.indices):
+            return np.multiply(self._rows, chain.data, dtype=float)
+        return self.matrix(chain).toarray()
 
     def times(self, vector: Floats) -> Floats:
         """The Jacobian times a vector over parameters."""
-        data, width = self._rows.shape
-        parts = (self._rows[:, None], self.sounding, np.arange(data + 1))
-        return sparse.bsr_matrix(parts, shape=(data, self.count * width)) @ vector.ravel()
+        out = np.empty(self.sounding.size)
+        self._run(jacobian_rows.products, self._rows, vector.reshape(self.count, -1), out)
+        return out
 
     def transpose_times(self, vector: Floats, squared: bool = False) -> Floats:
         """The transposed Jacobian, with its entries `squared` or not, times a data vector."""

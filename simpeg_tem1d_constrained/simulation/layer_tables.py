@@ -18,7 +18,8 @@ _Number = TypeVar("_Number", bound=np.generic)
 def per_sounding(values: NDArray[_Number], count: int, width: int) -> NDArray[_Number]:
     """A (count, width) table from all its values, from one row's, or from one value."""
     rows = count if values.size == count * width else 1
-    return np.broadcast_to(values.reshape(rows, values.size // rows), (count, width))
+    table = values.reshape(rows, values.size // rows)
+    return table if table.shape == (count, width) else np.broadcast_to(table, (count, width))
 
 
 def layer_tables(
@@ -32,7 +33,8 @@ def layer_tables(
     conductivity = np.asarray(sigma, dtype=float)
     thickness = np.asarray([] if thicknesses is None else thicknesses, dtype=float)
     for name, table in (("conductivity", conductivity), ("thickness", thickness)):
-        if np.isnan(table).any() or (not mapped and (table < 0).any()):
+        # `argmin` finds a NaN too.
+        if table.size and not table.item(table.argmin()) >= (-np.inf if mapped else 0):
             raise InputError(f"a layer's {name} is negative or not a number")
         if table.ndim > 1 and len(table) not in (1, count):
             raise InputError(

@@ -121,14 +121,15 @@ class Simulation1DLayered(Simulation1DStitched):
 
     def getJ(self, m: ArrayLike | None, f: Floats | None = None) -> Floats:
         """Return the dense Jacobian of the data with respect to the model."""
-        return super().getJ(m, f).toarray()
+        _, engine, chain = self.linearize(m)
+        return engine.dense(chain)
 
     def linearize(self, m: ArrayLike | None) -> Linearization:
         """As `Simulation1DStitched.linearize`, but honouring `fix_Jmatrix`."""
         here = super().linearize(m)
         if self.fix_Jmatrix and self._fixed is None:
             self._fixed = copy.deepcopy(here.engine, {id(here.engine.plan): here.engine.plan})
-        return here._replace(engine=self._fixed or here.engine)
+        return here._replace(engine=self._fixed) if self._fixed else here
 
     @property
     def _has_heights(self) -> bool:
@@ -148,7 +149,9 @@ class Simulation1DLayered(Simulation1DStitched):
         return Engine(plan, len(self._locations))
 
     def _layer_tables(self) -> tuple[Floats, Floats]:
-        thicknesses = self.thicknesses
+        sigma, thicknesses, count = self._read("sigma"), self._read("thicknesses"), self.n_soundings
         thickness = None if thicknesses is None else np.ravel(thicknesses)
-        sigma, thickness = layer_tables(np.ravel(self.sigma), thickness, 1, self.needs_model)
-        return sigma.repeat(self.n_soundings, axis=0), thickness.repeat(self.n_soundings, axis=0)
+        sigma, thickness = layer_tables(np.ravel(sigma), thickness, 1, bool(self._given.maps))
+        if count == 1:
+            return sigma, thickness
+        return sigma.repeat(count, axis=0), thickness.repeat(count, axis=0)

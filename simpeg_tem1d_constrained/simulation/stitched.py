@@ -1,7 +1,7 @@
 """One layered earth under each sounding, as a SimPEG simulation."""
 
 import warnings
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,10 @@ from .._utils.types import Floats, Indices
 from ..errors import AccuracyWarning, InputError, UnsupportedError
 from ..kernel.plan import MAGNETISM, POLARIZATION
 from ..kernel.verified import Concern, Quantity, earth_concerns
-from ..parameters import OPTIONAL_PARAMETERS, PARAMETERS, Parameter
+from ..parameters import OPTIONAL_PARAMETERS, PARAMETERS
 from ..survey.soundings import Soundings
 from .array_survey import ArraySurvey
-from .chain_rule import Linearization, interleave
+from .chain_rule import Elementwise, Linearization, interleave
 from .engine import Engine
 from .from_simpeg import plan_stock_survey
 from .layer_tables import check_viscous_times, layer_tables, optional_table
@@ -32,11 +32,22 @@ _STOCK_OPTIONS = {
     "n_points_per_path": 3,
     "fix_Jmatrix": False,
 }
-_ALL = PARAMETERS + OPTIONAL_PARAMETERS
+_ALL = {p.kernel_name: p for p in PARAMETERS + OPTIONAL_PARAMETERS}
 _DEFAULTS = POLARIZATION | MAGNETISM
 _PROPERTIES = {
-    name + end for p in _ALL for name in (p.keyword, p.kernel_name) for end in ("", "Map")
+    f"_{name}{end}"  # where SimPEG keeps them, whether they are set or deleted
+    for p in _ALL.values()
+    for name in (p.keyword, p.kernel_name)
+    for end in ("", "Map")
 }
+
+
+class _Given(NamedTuple):
+    """Which properties a simulation has, by the kernel's names; SimPEG is slow to tell."""
+
+    maps: dict[str, IdentityMap]
+    elementwise: dict[str, Elementwise]  # those of the maps that are
+    optional: list[str]  # those that are mapped or differ from their defaults
 
 
 class Simulation1DStitched(BaseSimulation):
@@ -172,6 +183,7 @@ class Simulation1DStitched(BaseSimulation):
         if name in _STOCK_OPTIONS:
             value = self._take_option(name, value)
         if name in ("survey", "sounding_index") or name in _PROPERTIES:
+            self._known: _Given | None = None
             self._chain_at: tuple[Floats, sparse.csr_matrix] | None = None
         super().__setattr__(name, value)
 
@@ -218,7 +230,7 @@ class Simulation1DStitched(BaseSimulation):
 
     def fields(self, m: ArrayLike | None = None) -> Floats:
         """Return the data vector, which is all that this simulation keeps as fields."""
-        return self._update(m, [])
+        return self._update(m, ())
 
     def dpred(self, m: ArrayLike | None = None, f: Floats | None = None) -> Floats:
         """Return the predicted data for model `m`."""
@@ -258,48 +270,86 @@ class Simulation1DStitched(BaseSimulation):
         Of what is returned, ``data`` are the predicted data, and ``separates`` tells whether the
         model holds equally many parameters for each sounding in turn.
         """
-        if not self.needs_model:
+        if not (wanted := tuple(self._given.maps)):
             raise InputError("derivatives need a sigmaMap, rhoMap or another map")
-        wanted = [p for p in _ALL if getattr(self, f"{p.keyword}Map", None) is not None]
-        return Linearization(self._update(m, wanted), self._engine, self._chain(wanted))
+        return Linearization(self._update(m, wanted), self._engine, self._chain())
 
-    def _update(self, m: ArrayLike | None, wanted: list[Parameter]) -> Floats:
+    @property
+    def _given(self) -> _Given:
+        if self._known is None:
+            found = {name: getattr(self, f"{name}Map", None) for name in _ALL}
+            mapped = {name: mapping for name, mapping in found.items() if mapping is not None}
+            simple = {name: own for name in mapped if (own := Elementwise.of(mapped[name]))}
+            names = (p.keyword for p in OPTIONAL_PARAMETERS)
+            self._known = _Given(
+                mapped, simple, [n for n in names if n in mapped or self._is_set(n)]
+            )
+        return self._known
+
+    def _is_set(self, name: str) -> bool:
+        value = getattr(self, name)
+        return not (value is None or (isinstance(value, float) and value == _DEFAULTS.get(name)))
+
+    def _read(self, name: str) -> Any:
+        """A property's values; SimPEG is left to complain of a model that is missing or misfits."""
+        given, model = self._given, self.model
+        if name not in given.maps or type(model) is not np.ndarray:
+            return getattr(self, name)
+        own = given.elementwise.get(name)
+        return (
+            own.values(model) if own and own.size in ("*", model.size) else given.maps[name] * model
+        )
+
+    def _take_model(self, m: ArrayLike) -> None:
+        """Set `model`. SimPEG's checks are slow, and one like the last is known to pass them."""
+        last = self.model
+        alike = type(m) is type(last) is np.ndarray and (m.shape, m.dtype) == (
+            last.shape,
+            last.dtype,
+        )
+        if alike and self._given.maps and not self._delete_on_model_update:
+            self._model = m
+            return
+        if np.shape(m) != np.shape(last):
+            self.model = None  # SimPEG would compare the two
+        self.model = m
+
+    def _update(self, m: ArrayLike | None, wanted: tuple[str, ...]) -> Floats:
         if m is not None:
-            if np.shape(m) != np.shape(self.model):
-                self.model = None  # SimPEG would compare the two
-            self.model = m
+            self._take_model(m)
         with np.errstate(over="ignore", divide="ignore"):  # reading a property runs its map
             conductivity, thickness = self._layer_tables()
             self._layers = conductivity.shape[1]
             more = self._optional_tables()
         self._warn(earth_concerns(conductivity, **more))
-        names = tuple(p.kernel_name for p in wanted)
-        return self._engine.update(conductivity, thickness, names, **more)
+        return self._engine.update(conductivity, thickness, wanted, **more)
 
     def _layer_tables(self) -> tuple[Floats, Floats]:
-        return layer_tables(self.sigma, self.thicknesses, self.n_soundings, self.needs_model)
+        sigma, thicknesses = self._read("sigma"), self._read("thicknesses")
+        return layer_tables(sigma, thicknesses, self.n_soundings, bool(self._given.maps))
 
     def _optional_tables(self) -> dict[str, Floats]:
         """Those optional parameters that differ from their defaults, with a row per sounding."""
-        tables = {}
-        for p in OPTIONAL_PARAMETERS:
-            values = getattr(self, p.keyword)
-            if values is None or (isinstance(values, float) and values == _DEFAULTS.get(p.keyword)):
-                continue
-            mapped = getattr(self, f"{p.keyword}Map", None) is not None
-            tables[p.keyword] = optional_table(p, values, self.n_soundings, self._layers, mapped)
+        mapped, _, names = self._given
+        if not names:
+            return {}
+        shape = self.n_soundings, self._layers
+        tables = {n: optional_table(_ALL[n], self._read(n), *shape, n in mapped) for n in names}
         check_viscous_times(tables)
         return tables
 
-    def _chain(self, wanted: list[Parameter]) -> sparse.csr_matrix:
+    def _chain(self) -> sparse.csr_matrix:
+        (mapped, elementwise, _), model, count = self._given, self.model, self.n_soundings
+        widths = [_ALL[name].count(self._layers) for name in mapped]
+        if elementwise and len(widths) == 1 and model.size == count * widths[0]:
+            (only,) = elementwise.values()
+            with np.errstate(all="ignore"):
+                return only.derivative(model)
         # SimPEG's own cache would miss small changes of the model, and edits in place.
-        if self._chain_at is None or not np.array_equal(self._chain_at[0], self.model):
-            parts = []
-            for p in wanted:
-                slope = getattr(self, p.derivative)
-                slope = sparse.identity(self.model.size) if isinstance(slope, Identity) else slope
-                parts.append((slope, p.count(self._layers)))
-            self._chain_at = self.model.copy(), interleave(parts, self.n_soundings)
+        if self._chain_at is None or not np.array_equal(self._chain_at[0], model):
+            found = (mapping.deriv(model) for mapping in mapped.values())
+            parts = [sparse.identity(model.size) if isinstance(d, Identity) else d for d in found]
+            self._chain_at = model.copy(), interleave(list(zip(parts, widths, strict=True)), count)
         return self._chain_at[1]
 
     def _warn(self, concerns: list[Concern]) -> None:

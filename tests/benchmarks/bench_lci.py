@@ -86,6 +86,7 @@ def main():
     laps, _ = stock_inversion(stitched, soundings, weight, 2)
     stock = laps.min() * needed.size
     print(f"Stock parts: iterations of {laps.round()} s, so {stock:.0f} s at the faster rate")
+    print(f"The stock script gains {stock / needed.sum():.0f} times from our simulation")
     for name, each in ours.items():
         print(f"Ours, {name}: {each.seconds:.2f} s to RMS {each.rms:.2f}, ", end="")
         print(f"{stock / each.seconds:.0f} times faster")

@@ -218,6 +218,61 @@ def test_nothing_goes_stale():
     assert simulation.getJ(model[:2]).shape == (3, 2)
 
 
+def test_arrays_edited_in_place_and_deleted_maps_are_seen():
+    def pair(**options):
+        return ours(circle(), circle((9, 0, 0)), **options)
+
+    simulation, model = (
+        pair(rhoMap=maps.ExpMap(), thicknesses=[30.0]),
+        np.full(4, 4.0) + [0, 1, 0, 2],
+    )
+    # One row for all soundings, then a row for each, then one again.
+    for thicknesses in ([30.0], [30.0, 20.0], [20.0]):
+        simulation.thicknesses = thicknesses
+        for _ in range(2):
+            fresh = pair(rhoMap=maps.ExpMap(), thicknesses=simulation.thicknesses.copy())
+            np.testing.assert_array_equal(simulation.dpred(model), fresh.dpred(model))
+            assert (simulation.getJ(model) != fresh.getJ(model)).nnz == 0
+            simulation.thicknesses[-1] += 1
+    simulation.rhoMap = maps.ExpMap(nP=2)
+    with pytest.raises(ValueError, match="mismatch|incorrect shape"):
+        simulation.dpred(model)
+    del simulation.rhoMap
+    with pytest.raises(tem.InputError, match="another map"):
+        simulation.getJ(None)
+
+
+class Doubled(maps.ExpMap):
+    def _transform(self, m):
+        return 2 * np.exp(m)
+
+    def deriv(self, m, v=None):
+        return 2 * super().deriv(m, v)
+
+
+@pytest.mark.parametrize("name", ["sigmaMap", "rhoMap"])
+@pytest.mark.parametrize(
+    "mapping",
+    [
+        maps.IdentityMap(nP=3),
+        maps.ExpMap(),
+        maps.LogMap() * maps.ReciprocalMap(),
+        maps.ExpMap() * (maps.ReciprocalMap() * maps.ExpMap(nP=3)),
+        Doubled(),
+    ],
+)
+def test_maps_of_each_value_match_simpegs_own_arithmetic(name, mapping):
+    model = np.array([0.1, 0.5, 0.3])
+    direct, through_simpeg = (
+        ours(circle(), thicknesses=[10, 30], **{name: own})
+        for own in (mapping, mapping * maps.LinearMap(sparse.identity(3, format="csr")))
+    )
+    np.testing.assert_allclose(direct.dpred(model), through_simpeg.dpred(model), rtol=1e-10)
+    jacobian = direct.getJ(model)
+    jacobian.check_format()
+    np.testing.assert_allclose(jacobian.toarray(), through_simpeg.getJ(model).toarray(), rtol=1e-10)
+
+
 def test_density_changes_the_data_a_little():
     coarse, fine = (ours(circle(), rho=100, kernel_density=density).dpred() for density in (1, 2))
     assert 0 < np.abs(coarse / fine - 1).max() < 1e-3
@@ -227,6 +282,8 @@ def test_wild_models_stay_finite():
     simulation = ours(circle(), sigmaMap=maps.ExpMap(nP=3), thicknesses=[10, 30])
     with pytest.warns(tem.AccuracyWarning):
         assert np.isfinite(simulation.dpred(np.array([-900.0, 900, 0]))).all()
+    simulation.rhoMap = maps.ExpMap(nP=3)
+    assert np.isfinite(simulation.getJ(np.array([-900.0, 900, 0])).data).all()
 
 
 def test_missing_gates_are_left_out_but_predicted():
