@@ -19,8 +19,13 @@ def factorized(column: np.ndarray) -> tuple[Indices, np.ndarray]:
     """As ``pandas.factorize``, but a view of one value gives a view of one code."""
     import pandas as pd
 
-    codes, distinct = pd.factorize(shortened(column))
-    return np.broadcast_to(codes, column.shape), distinct
+    if column.dtype != object or column.strides == (0,) or column.size == 0:
+        codes, distinct = pd.factorize(shortened(column))
+        return np.broadcast_to(codes, column.shape), distinct
+    # Labels come in runs, and pandas would make room for every entry to be another.
+    first = np.flatnonzero(np.r_[True, column[1:] != column[:-1]])
+    codes, distinct = pd.factorize(column[first])
+    return codes.repeat(np.diff(first, append=column.size)), distinct
 
 
 def looked_up(labels: np.ndarray, codes: Indices) -> np.ndarray:

@@ -3,6 +3,7 @@
 from ..errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**30
+MAX_UNPACKED_BYTES = 4 * 2**30  # of a workbook
 MAX_GATES = 10_000  # per sounding
 MAX_LAYERS = 1_000
 MAX_VERTICES = 2_000

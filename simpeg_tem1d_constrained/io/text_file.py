@@ -182,7 +182,7 @@ def _sheets(path: Path, raw: bytes) -> list[Document]:
     documents = []
     try:
         size = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-        limits.check_count("bytes after unpacking", size, limits.MAX_FILE_BYTES)
+        limits.check_count("bytes after unpacking", size, limits.MAX_UNPACKED_BYTES)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import limits
-from ..._utils.columns import looked_up
+from ..._utils.columns import factorized, looked_up
 from ..._utils.types import Floats, Indices, Mask, Texts
 from ...errors import InputError
 from ..number_parsing import to_float
@@ -169,7 +169,7 @@ class Table:
     def text(self, column: int) -> Texts:
         """A column as trimmed text."""
         self._read.add(column)
-        codes, cells = pd.factorize(self._frame[column])
+        codes, cells = factorized(self._frame[column].to_numpy())
         labels = [*(restore_text(str(cell).strip()) for cell in cells.tolist()), ""]
         return looked_up(np.array(labels, dtype=object), codes)
 

@@ -61,6 +61,7 @@ _QUALIFIERS = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def _key(name: str) -> str:
     return re.sub(r"[\s_./#-]", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -103,6 +104,8 @@ def match_columns(
     spellings = [
         (keys, {k for c, k in enumerate(keys) if c not in taken}) for keys in (bare, loose)
     ]
+    if _every_usual_name(tuple(roles)).isdisjoint([*bare, *loose]):  # as in most rows of data
+        return found
     for role in (role for role in roles if role not in mapping):
         for keys, free in spellings[: 1 + (role in POSITION_ROLES)]:
             if role not in found and (usual := [key for key in _usual_names(role) if key in free]):
@@ -122,6 +125,11 @@ def _preferred(role: str, columns: list[int], names: Sequence[str]) -> list[int]
     if role in POSITION_ROLES and distinct:
         return [min(columns, key=lambda column: len(names[column]))]
     return columns
+
+
+@lru_cache
+def _every_usual_name(roles: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(name for role in roles for name in _usual_names(role))
 
 
 @lru_cache
