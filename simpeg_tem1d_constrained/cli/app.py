@@ -1,5 +1,7 @@
 """The command's entry point: the list of commands, and errors as single lines."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -12,6 +14,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from .command import Command
+from .loading import OWN_PROCESS
 from .options import printable
 
 # Each is the function of that name in the module of that name.
@@ -55,6 +58,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # station names may not fit the console's code page
             stream.reconfigure(errors="backslashreplace")
+    OWN_PROCESS.set(arguments is None)
+    if arguments is None:
+        atexit.register(gc.freeze)  # spares a last search of all objects
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         sys.exit(_run(arguments))

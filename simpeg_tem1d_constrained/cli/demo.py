@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from .figure_options import ColorLimits
 from .invert import describe
+from .loading import loading
 from .options import Out, Overwrite, Quiet
 
 if TYPE_CHECKING:
@@ -22,11 +23,12 @@ def demo(
     quiet: Quiet = False,
 ) -> None:
     """Make a synthetic fixed-loop survey, invert it and draw it."""
-    from .._utils.progress import progress
-    from ..api.invert import invert
-    from ..io.tables.data_table import write_data
-    from ..output.result_folder import check_result_folder, save_result
-    from ..result.result import load
+    with loading():
+        from .._utils.progress import progress
+        from ..api.invert import invert
+        from ..io.tables.data_table import write_data
+        from ..output.result_folder import check_result_folder, save_result
+        from ..result.result import load
 
     # The demo may be run twice, but must not replace anything else.
     overwrite = overwrite or (

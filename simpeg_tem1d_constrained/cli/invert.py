@@ -11,6 +11,7 @@ import typer
 
 from .figure_options import ColorLimits
 from .inversion_options import InversionOptions, Method, keywords
+from .loading import loading
 from .options import Inputs, Out, Overwrite, Quiet, ReadOptions, gathers, printable, reads_data
 
 if TYPE_CHECKING:
@@ -39,11 +40,13 @@ def invert(
     quiet: Quiet = False,
 ) -> None:
     """Invert soundings; what is not given is chosen from the data."""
-    from .._utils.progress import progress
-    from ..api.invert import invert as run_invert
-    from ..inversion.checkpoint import in_the_way
-    from ..output.result_folder import check_result_folder, save_result
-    from ..parallel.workers import connected
+    with loading():
+        from .._utils.progress import progress
+        from ..api.invert import invert as run_invert
+        from ..inversion.checkpoint import in_the_way
+        from ..io import pipeline  # noqa: F401
+        from ..output.result_folder import check_result_folder, save_result
+        from ..parallel.workers import connected
 
     given = keywords(options)
     files = [*reading.files(inputs), given.get("priors")]

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from .. import __version__
 from .._utils.columns import factorized
@@ -21,6 +20,8 @@ from ..survey.soundings import Soundings
 from ..survey.system import system_from_dict, system_to_dict
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ..result.result import Result
 
 
@@ -88,20 +89,55 @@ _REQUIRED = (
 )
 _REPETITIVE = (_CAUSE, "sounding", "time", "width", "top", *columns.GATE_TEXT)
 _HISTORY = "history_"
+_COORDINATES = ("elevation", "line", "x", "y")  # of the stations, beside their names
+
+
+class _Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    values: np.ndarray
+    attributes: Mapping[str, str] = {}
 
 
 def write_netcdf(result: Result, path: Path) -> None:
-    """Write `result` to `path`."""
-    dataset = _to_dataset(result)
-    packing = {name: {"zlib": True, "complevel": 1, "shuffle": False} for name in _REPETITIVE}
+    """Write `result` to `path` as xarray would, which takes longer to import than this to run."""
+    import h5netcdf
+    import h5py
+
+    units = {"dbdt": "V A-1 m-2", "b": "T A-1"}
+    systems = result.soundings.systems.values()
+    unit = " or ".join(sorted({units[system.receiver.quantity] for system in systems}))
     # HDF5 cannot recover from a failed write, so only Python touches the disk.
     buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf", encoding=packing)
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs.update(_attributes(result))
+        variables = _variables(result)
+        file.dimensions = {
+            name: size
+            for dimensions, values, _ in variables.values()
+            for name, size in zip(dimensions, values.shape, strict=True)
+        }
+        for name, (dimensions, values, attributes) in variables.items():
+            stored = file.create_variable(
+                name,
+                dimensions,
+                h5py.string_dtype() if values.dtype == object else values.dtype,
+                values,
+                fillvalue=np.nan if values.dtype.kind == "f" else None,
+                **({"compression": "gzip", "compression_opts": 1} if name in _REPETITIVE else {}),
+            )
+            stored.attrs.update(attributes)
+            if name in _MEANINGS:
+                own, meaning = _MEANINGS[name]
+                stored.attrs.update(units=unit if own == _DATA_UNIT else own, long_name=meaning)
+            if "station" in dimensions and name not in ("station", *_COORDINATES):
+                stored.attrs["coordinates"] = " ".join(_COORDINATES)
     path.write_bytes(buffer.getbuffer())
 
 
 def read_netcdf(path: Path) -> dict[str, Any]:
     """The fields of the `Result` that `write_netcdf` wrote."""
+    import xarray as xr
+
     with path.open("rb") as file:
         try:
             with xr.open_dataset(file, engine="h5netcdf", decode_cf=False) as dataset:
@@ -127,32 +163,41 @@ def _check_format(attributes: dict[Hashable, Any], path: Path) -> None:
         )
 
 
-def _to_dataset(result: Result) -> xr.Dataset:
+def _variables(result: Result) -> dict[str, _Variable]:
     data = result.soundings
-    variables: dict[str, Any] = {
+    variables = {
         **{
-            name: (dims, getattr(result, name))
+            name: _Variable(dims, getattr(result, name))
             for name, dims in _DIMENSIONS.items()
             if getattr(result, name, None) is not None
         },
-        **{name: (_FURTHER[name], table) for name, table in result.parameters.items()},
-        **{name: ("station", getattr(data, name)) for name in columns.STATION_NUMBERS},
-        **{name: ("gate", getattr(data, name)) for name in ("sounding", *columns.GATE_NUMBERS)},
+        **{name: _Variable(_FURTHER[name], table) for name, table in result.parameters.items()},
+        **{name: _Variable(("station",), getattr(data, name)) for name in columns.STATION_NUMBERS},
+        **{
+            name: _Variable(("gate",), getattr(data, name))
+            for name in ("sounding", *columns.GATE_NUMBERS)
+        },
         **{name: _text("station", getattr(data, name)) for name in columns.STATION_TEXT},
         "flag": _text("station", result.flag),
-        "top": (_LAYER, result.top),
-        "station_rms": ("station", result.station_rms),
-        "layer": np.arange(1, result.resistivity.shape[1] + 1),
+        "top": _Variable(_LAYER, result.top),
+        "station_rms": _Variable(("station",), result.station_rms),
+        "layer": _Variable(("layer",), np.arange(1, result.resistivity.shape[1] + 1)),
     }
     texts = {name: getattr(data, name) for name in columns.GATE_TEXT}
     for name, column in (texts | {_CAUSE: result.error_cause}).items():
         codes, labels = factorized(column)
-        variables[name] = ("gate", codes.astype(np.int32), {"long_name": f"index in {name}_label"})
+        meaning = {"long_name": f"index in {name}_label"}
+        variables[name] = _Variable(("gate",), codes.astype(np.int32), meaning)
         variables[f"{name}_label"] = _text(f"{name}_label", labels)
     steps = len(next(iter(result.history.values()), ()))
     for name, values in result.history.items():
         dimension = "iteration" if len(values) == steps else f"{name}_iteration"
-        variables[_HISTORY + name] = (dimension, np.asarray(values))
+        variables[_HISTORY + name] = _Variable((dimension,), values)
+    return {name: own._replace(values=np.asarray(own.values)) for name, own in variables.items()}
+
+
+def _attributes(result: Result) -> dict[str, object]:
+    data = result.soundings
     records = {
         "settings": result.settings,
         "systems": {name: system_to_dict(system) for name, system in data.systems.items()},
@@ -160,7 +205,7 @@ def _to_dataset(result: Result) -> xr.Dataset:
         "warnings": result.warnings,
         "noise": result.noise,
     }
-    attributes = {
+    return {
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
         "source": f"simpeg_tem1d_constrained {__version__}",
@@ -172,13 +217,6 @@ def _to_dataset(result: Result) -> xr.Dataset:
         **({} if data.crs is None else {"crs": str(data.crs)}),
         **{name: json.dumps(value, default=json_ready) for name, value in records.items()},
     }
-    dataset = xr.Dataset(variables, attrs=attributes).set_coords(["line", "x", "y", "elevation"])
-    units = {"dbdt": "V A-1 m-2", "b": "T A-1"}
-    unit = " or ".join(sorted({units[s.receiver.quantity] for s in data.systems.values()}))
-    for name, (own, meaning) in _MEANINGS.items():
-        if name in dataset:
-            dataset[name].attrs.update(units=unit if own == _DATA_UNIT else own, long_name=meaning)
-    return dataset
 
 
 def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
@@ -228,13 +266,13 @@ def _from_dataset(dataset: xr.Dataset) -> dict[str, Any]:
     )
 
 
-def _text(dimension: str, values: Texts) -> xr.Variable:
+def _text(dimension: str, values: Texts) -> _Variable:
     """A variable of text; as JSON strings where HDF5 could not hold one of its characters."""
     joined = "".join(values)
     if "\0" in joined or joined.encode(errors="ignore").decode() != joined:
         quoted = np.array([json.dumps(value) for value in values], dtype=object)
-        return xr.Variable(dimension, quoted, {"quoting": "json"})
-    return xr.Variable(dimension, np.asarray(values, dtype=object))
+        return _Variable((dimension,), quoted, {"quoting": "json"})
+    return _Variable((dimension,), np.asarray(values, dtype=object))
 
 
 def _read_text(variable: xr.DataArray) -> Texts:

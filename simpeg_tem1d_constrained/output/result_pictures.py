@@ -26,6 +26,7 @@ _SLICES = (0.1, 0.25, 0.5, 0.8)  # of the median depth of investigation
 _SECTION_BOX = (0.085, 0.12, 0.79, 0.68)
 _BAR_BOX = (0.895, 0.12, 0.018, 0.68)
 _DATA_BOX = (0.085, 0.09, 0.79, 0.73)
+_CONVERGENCE_BOX = (0.125, 0.135, 0.725, 0.77)
 _DATA_DPI = 110  # thousands of dots compress badly, and the report holds them all
 
 Limits = tuple[float, float] | None  # of resistivity, in Ω·m
@@ -99,7 +100,8 @@ def data_pictures(result: Result, lines: Sequence[Line]) -> list[Picture]:
 
 def overview_pictures(result: Result, lines: Sequence[Line], limits: Limits) -> list[Picture]:
     """Maps, where the stations cover an area, and the course of the inversion."""
-    ax = curves.plot_convergence(result, ax=style.new_figure(curves.CONVERGENCE_SIZE).gca())
+    ax = Figure(figsize=curves.CONVERGENCE_SIZE).add_axes(_CONVERGENCE_BOX)
+    curves.plot_convergence(result, ax=ax)
     pictures = [Picture("convergence.png", "Convergence", _png(ax))]
     if plan_views.covers_area(result.soundings, lines):
         pictures.insert(0, Picture("maps.png", "Maps", _maps(result, lines, limits)))

@@ -5,10 +5,12 @@ Saved pictures take such letters from any installed font. On a user's own axes, 
 """
 
 import warnings
+from collections.abc import Iterator
 from functools import cache
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
@@ -20,9 +22,18 @@ _NO_LETTER = 0x10FFFF  # only a font of placeholders has a glyph for it
 
 def add_fallback_fonts(figure: Figure) -> None:
     """Let each text of `figure` take the letters that its font lacks from installed fonts."""
-    for text in figure.findobj(Text):
+    for text in _shown_texts(figure):
         if families := sorted(set(filter(None, _fallbacks(text.get_text()).values()))):
             text.set_fontfamily([*text.get_fontfamily(), *families])
+
+
+def _shown_texts(artist: Artist) -> Iterator[Text]:
+    """Unlike ``findobj``, this does not make the ticks of hidden axes."""
+    if artist.get_visible():
+        if isinstance(artist, Text):
+            yield artist
+        for child in artist.get_children():
+            yield from _shown_texts(child)
 
 
 def warn_of_missing_font(soundings: Soundings) -> None:

@@ -33,6 +33,15 @@ ColourMap = str | Colormap
 FigureMaker = Callable[[tuple[float, float]], Figure]
 
 
+class _LogTicksInView(ticker.LogLocator):
+    """Leaves out the ticks beyond the axis' ends, which take long to make and are never drawn."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks = np.asarray(super().tick_values(vmin, vmax))
+        low, high = sorted((vmin, vmax))
+        return ticks[(ticks >= low * (1 - 1e-9)) & (ticks <= high * (1 + 1e-9))]
+
+
 def check_result(result: object) -> None:
     """Refuse to draw what has no stations, such as the model vector of an inversion."""
     if not hasattr(result, "soundings"):
@@ -115,9 +124,10 @@ def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Label a log `axis` that runs from `low` to `high` with plain numbers such as 20 and 50."""
     decades = abs(np.log10(high / low))
     steps = (1, 1.5, 2, 3, 5, 7) if decades < 1 else (1, 2, 5) if decades < 2.5 else (1,)
-    spaced = ticker.LogLocator(subs=steps, numticks=12)
+    spaced = _LogTicksInView(subs=steps, numticks=12)
     axis.set_major_locator(spaced if decades > 0.5 else ticker.MaxNLocator(5, steps=[1, 2, 5]))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_locator(_LogTicksInView(subs="auto"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
