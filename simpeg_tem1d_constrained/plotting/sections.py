@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import ticker
@@ -66,8 +66,8 @@ def plot_section(
     cmap : str or matplotlib.colors.Colormap, default "viridis"
         The colours.
     parameter : str, default "resistivity"
-        Or one of the layers' ``Result.parameters``, such as ``"phase"``. `limits` are then in its
-        unit.
+        Or its uncertainty, ``"std_factor"``, or one of the layers' ``Result.parameters``, such as
+        ``"phase"``. `limits` are then in its unit.
 
     Returns
     -------
@@ -93,11 +93,20 @@ def shown_parameter(
 ) -> tuple[Floats, Normalize, str]:
     """The table of the layers' parameter of this `name`, its colour scale, and its label."""
     solved = {p.name: p for p in REPORTED if p.name in solved_tables(result, "layer")}
-    if checks.choice("parameter", name, ("resistivity", *solved)) == "resistivity":
+    checks.choice("parameter", name, ("resistivity", "std_factor", *solved))
+    if name == "resistivity":
         norm = style.log_norm(resolved_resistivity(result), limits)
         return result.resistivity, norm, style.RESISTIVITY_LABEL
+    resolved = ~(result.top > result.doi[:, None])
+    if name == "std_factor":
+        values = result.std_factor
+        norm = style.log_norm(values[resolved], limits)
+        if limits is None:
+            norm.vmin = 1.0  # no doubt at all
+        # An unbounded layer takes the last colour, and is not left blank.
+        return values.clip(max=np.finfo(np.float32).max), norm, "Standard deviation (factor)"
     values, p = result.parameters[name], solved[name]
-    seen = values[~(result.top > result.doi[:, None])]
+    seen = values[resolved]
     if p.transform is LOG:
         return values, style.log_norm(seen, limits), p.label
     if limits is None:
@@ -248,7 +257,9 @@ def _draw_strip(ax: Axes, line: Line, rms: Floats, flagged: Mask) -> None:
     strip.axhline(1, color="0.6", lw=0.6)
     strip.plot(line.distance[~flagged], rms[~flagged], "o", color="0.15", ms=size, mew=0)
     marks = np.nan_to_num(rms[flagged]).clip(max=high)
-    strip.plot(line.distance[flagged], marks, "x", color=style.ALERT, ms=size + 1, clip_on=False)
+    # With no marks, an unclipped line would claim the figure's corner and squeeze the layout.
+    unclipped: dict[str, Any] = {"clip_on": False, "in_layout": False}
+    strip.plot(line.distance[flagged], marks, "x", color=style.ALERT, ms=size + 1, **unclipped)
     strip.set(ylim=(0, high), ylabel="RMS")
     strip.yaxis.set_major_locator(ticker.FixedLocator([0, high / 2, high]))
     strip.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

@@ -164,3 +164,19 @@ def test_a_far_station_stretches_neither_maps_nor_meshes():
     for plot in (tem.plot_misfit, tem.plot_neighbours):
         assert plot(stray).dataLim.width < 400
     assert np.ptp(tem.build_mesh(stray, padding=0).nodes_x) < 400
+
+
+def test_a_section_of_the_uncertainty(slope):
+    drawn = tem.plot_section(slope, parameter="std_factor").collections[0]
+    assert_allclose(drawn.get_array()[::2], slope.std_factor)
+    assert drawn.norm.vmin == 1
+    drawn = tem.plot_section(slope, parameter="std_factor", limits=(1.1, 3)).collections[0]
+    assert drawn.get_clim() == (1.1, 3)
+
+
+def test_the_misfit_strip_leaves_room_for_a_section_with_no_flags():
+    axes = style.new_figure((9, 6.6)).subplots(2)
+    for ax in axes:
+        tem.plot_section(grid_result(), ax=ax)
+    axes[0].figure.draw_without_rendering()
+    assert axes[0].get_position().height > 0.25
