@@ -15,6 +15,7 @@ import numpy as np
 
 from .._utils.types import Floats
 from ..parameters import Earth
+from ..simulation.rough_kernel import rough_density
 from ..survey.soundings import Soundings
 from .sensitivity import SHALLOW, log_depths, sensitivity
 
@@ -37,7 +38,7 @@ def total_variances(
     """
 
     def weighted_slopes(layers: Earth) -> Floats:
-        seen = sensitivity(soundings, layers)
+        seen = sensitivity(soundings, layers, density=rough_density(soundings, earth))
         return seen.slopes * (seen.weight * data_weight[:, None])[..., None]
 
     if not layered and earth.resistivity.shape[1] >= _FINE:

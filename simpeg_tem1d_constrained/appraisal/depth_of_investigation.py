@@ -8,6 +8,7 @@ from ..kernel.diffusion import layered_diffusion_depth
 from ..kernel.recursion import CONDUCTIVITY
 from ..parameters import Earth
 from ..simulation.from_soundings import plan_soundings
+from ..simulation.rough_kernel import rough_density
 from ..simulation.trade_offs import trade_offs
 from ..survey.soundings import Soundings
 
@@ -26,7 +27,7 @@ def depth_of_investigation(soundings: Soundings, earth: Earth) -> Floats:
     used, count = soundings.used, len(soundings)
     if not used.any():
         return np.zeros(count)
-    plan = plan_soundings(soundings)
+    plan = plan_soundings(soundings, density=rough_density(soundings, earth))
     latest = np.full(count, 1e-9)
     np.maximum.at(latest, plan.sounding, plan.lags)
     probes = layered_diffusion_depth(latest, earth.resistivity, earth.top)[:, None] * _PROBES

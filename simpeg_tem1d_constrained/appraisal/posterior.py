@@ -1,6 +1,6 @@
 """Linearised posterior standard deviations, with the couplings counted."""
 
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import cast
 
 import numpy as np
@@ -8,12 +8,15 @@ from scipy import sparse
 
 from .._utils.types import Floats, Mask
 from ..linalg.blocks import Blocks
+from ..linalg.multilevel import Multilevel
+from ..linalg.penalty import Penalty
 from ..linalg.tridiagonal import Slabs
 from ..optimization.split_problem import Linear, SplitProblem
 
 #: Precision of a logarithm that is known only to lie within five decades.
 VAGUE = 12 / np.log(1e5) ** 2
 SAMPLES = 40
+_FEWEST_SAMPLES = 8
 _MOST_WORK = 1e11  # operations that an exact inverse of a wide survey may take
 _RUN = 2048  # soundings that are inverted exactly at once, unless couplings join more
 _SAMPLE_RTOL = 0.03
@@ -44,7 +47,9 @@ def _exact(
             _exact_run,
             runs,
             (problem.joined[run, run] for run in runs),
-            (penalty[span, span] for span in spans),
+            (penalty.rows(run, problem.size) for run in runs),
+            (span.start for span in spans),
+            repeat(penalty.size, len(runs)),
             (fixed[span] for span in spans),
             (rows[run] for run in runs),
         ),
@@ -64,9 +69,16 @@ def _separate_runs(joined: sparse.csr_matrix) -> list[slice]:
 
 
 def _exact_run(
-    gram: Floats, joined: sparse.csr_matrix, penalty: sparse.csr_matrix, fixed: Mask, rows: Floats
+    gram: Floats,
+    joined: sparse.csr_matrix,
+    own_rows: Penalty,
+    first: int,
+    columns: int,
+    fixed: Mask,
+    rows: Floats,
 ) -> tuple[Floats, Floats]:
     slabs = Slabs(joined, gram.shape[1])
+    penalty = own_rows.tocsr(columns)[:, first : first + fixed.size]
     diagonal = np.einsum("nii->ni", gram).ravel() + penalty.diagonal() + VAGUE
     matrix = slabs.arrange(penalty, gram)
     slabs.eliminate(matrix, 2 * VAGUE + np.where(fixed, 1e12, 1e-13) * diagonal)
@@ -77,13 +89,31 @@ def _exact_run(
 def _sampled(
     problem: SplitProblem, linear: Linear, fixed: Mask, rows: Floats
 ) -> tuple[Floats, Floats]:
-    random = np.random.default_rng(0)
+    """What a sounding may do while all others stand still is known, so only the rest is drawn.
+
+    The draws end when their error is no more than that of `SAMPLES` plain ones.
+    """
+    random, shape = np.random.default_rng(0), (len(rows), problem.size)
     normal = problem.normal(linear, problem.beta, 2 * VAGUE, fixed)
-    own, combined = np.zeros((len(rows), problem.size)), np.zeros(rows.shape[:2])
-    for _ in range(SAMPLES):
+    inverse = cast(Multilevel, normal.inverse)
+    known = [2 * inverse.own_diagonal().reshape(shape), np.zeros(rows.shape[:2])]
+    for row, variance in zip(rows.swapaxes(0, 1), known[1].T, strict=True):
+        variance[:] = 2 * np.vecdot(row, inverse.solve_own(row.ravel()).reshape(shape))
+    drawn = [np.zeros_like(part) for part in known]
+    for count in range(1, SAMPLES + 1):
         push = problem.noise(linear.point, problem.beta, random)
         push += np.sqrt(VAGUE) * random.standard_normal(push.size)
-        draw = normal.solve(2 * push, _SAMPLE_RTOL).reshape(own.shape)
-        own += draw**2
-        combined += np.einsum("nki,ni->nk", rows, draw) ** 2
-    return own / SAMPLES, combined / SAMPLES
+        push *= 2
+        draw = normal.solve(push, _SAMPLE_RTOL)
+        draw -= inverse.solve_own(normal.times(draw))
+        drawn[0] += draw.reshape(shape) ** 2
+        drawn[1] += np.einsum("nki,ni->nk", rows, draw.reshape(shape)) ** 2
+        del draw
+        if count >= _FEWEST_SAMPLES:
+            shares = [
+                (some / (some + count * rest)).mean(axis=0)
+                for some, rest in zip(drawn, known, strict=True)
+            ]
+            if count >= SAMPLES * np.concatenate(shares).max() ** 2:
+                break
+    return known[0] + drawn[0] / count, known[1] + drawn[1] / count

@@ -22,7 +22,9 @@ class Sensitivity(NamedTuple):
     weight: Floats  # (stations, gates); below 1 where the earth does not fit
 
 
-def sensitivity(soundings: Soundings, earth: Earth, fewest_gates: int = 1) -> Sensitivity:
+def sensitivity(
+    soundings: Soundings, earth: Earth, fewest_gates: int = 1, density: float = 1.0
+) -> Sensitivity:
     """Linearise about `earth`, whose other parameters stay as they are."""
     used, conductivity = soundings.used, earth.conductivity
     owner, error = soundings.sounding[used], soundings.standard_deviation[used]
@@ -30,7 +32,7 @@ def sensitivity(soundings: Soundings, earth: Earth, fewest_gates: int = 1) -> Se
     present = np.arange(max(gates.max(), fewest_gates)) < gates[:, None]
     residual, slopes = np.zeros(present.shape), np.zeros((*present.shape, conductivity.shape[1]))
     if used.any():
-        predicted, jacobian = plan_soundings(soundings).evaluate(
+        predicted, jacobian = plan_soundings(soundings, density=density).evaluate(
             conductivity, earth.thickness, ("sigma",), None, None, **earth.optional
         )
         residual[present] = (soundings.value[used] - predicted) / error

@@ -103,27 +103,27 @@ class CoolToTarget(BetaRule):
         )
 
 
-class CoolNoFurther(CoolToTarget):
-    """As `CoolToTarget`, but a group settles at `least_beta` whatever its misfit."""
+class CoolRoughly(CoolToTarget):
+    """As `CoolToTarget`, for a preliminary fit, which may miss its target without a warning.
 
-    def __init__(self, least_beta: float, **kwargs: Any) -> None:
+    A group settles at `least_beta` whatever its misfit. With `until_fitted`, it stops as soon as it
+    fits, however closely.
+    """
+
+    def __init__(self, least_beta: float = 0.0, until_fitted: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self._least = least_beta
+        self._least, self._until_fitted = least_beta, until_fitted
 
     def _set_beta(self, beta: Floats) -> None:
         super()._set_beta(np.maximum(beta, self._least))
 
     def endIter(self) -> None:
-        """Also stop the groups that have settled at the least beta."""
+        """Also stop the groups that have settled at the least beta, or that fit."""
         coldest = self._problem.beta < 1.01 * self._least
         super().endIter()
         self._finish_groups(coldest & (self._move.gain < _SETTLED) & ~self._held_back)
+        if self._until_fitted:
+            self._finish_groups(self._point().squares <= _WINDOW[1] * self._target)
 
-
-class CoolUntilFitted(CoolToTarget):
-    """As `CoolToTarget`, but a group stops as soon as it fits, however closely."""
-
-    def endIter(self) -> None:
-        """Also stop the groups that are at or below their target."""
-        super().endIter()
-        self._finish_groups(self._point().squares <= _WINDOW[1] * self._target)
+    def finish(self) -> None:
+        """Say nothing."""

@@ -13,6 +13,7 @@ from ..processing.weighing import weigh
 from ..simulation.array_survey import ArraySurvey
 from ..simulation.preliminary_fit import linear_fit
 from ..simulation.stitched import Simulation1DStitched
+from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
 
 _NEAR = 2.0  # median residual, in errors, below which a model is worth judging the data by
@@ -70,7 +71,8 @@ class UpdateDataErrors(directives.InversionDirective):
         resistivity = np.reshape(simulation.rho, (count, -1))
         thickness = np.ravel([] if simulation.thicknesses is None else simulation.thicknesses)
         earth = Earth.of(resistivity, np.resize(thickness, (count, resistivity.shape[1] - 1)))
-        self._found = fit_findings(self._stated, linear_fit(self._stated, earth), self._found)
+        fit, lines = linear_fit(self._stated, earth), find_lines(self._stated)
+        self._found = fit_findings(self._stated, fit, self._found, lines)
         self._done += 1
         self._reweight()
 

@@ -100,7 +100,7 @@ class Assembly:
         usual: dict[Parameter, Floats | float] = {p: p.start for p in layout if p.start is not None}
         usual.update(expected or {})
         self.priors = self._priors(start, lower, upper, layout.to_model(earth | usual, count))
-        self.lower, self.upper = lower.ravel(), upper.ravel()
+        self.lower, self.upper = _flat(lower), _flat(upper)
         self.start = self._optimizer(1).projection(np.clip(start.ravel(), self.lower, self.upper))
 
         self.terms = self._terms(weights)
@@ -274,6 +274,11 @@ class _DepthLimited(SparseGaussNewton):
         share = (self._deepest - fixed) / np.maximum(loose, THICKNESS.bounds[0])
         x[self._index] += free * (share < 1 - 1e-13) * np.log(np.clip(share, 1e-6, 1))
         return x
+
+
+def _flat(table: Floats) -> Floats:
+    """As a vector, which takes no memory if all values are equal."""
+    return table.ravel() if np.ptp(table) else np.broadcast_to(table.flat[0], table.size)
 
 
 def _lateral_weight(parameter: Parameter, weights: Weights, layers: int) -> Floats:

@@ -9,13 +9,14 @@ from ..parallel.remote_engine import RemoteSurvey
 from ..parallel.workers import Workers
 from ..parameters import Earth
 from ..regularization.neighbours import Neighbours, among
-from ..simulation.array_survey import as_data
+from ..simulation.array_survey import ArraySurvey, as_data
 from ..survey.soundings import Soundings
 from .known_values import Known
 from .settings import Settings
 from .starting_models import Scales
 
 _FEW = 256  # stations of a subset that are sooner inverted here than sent to a cluster
+_LEAN = 8192  # stations, beyond which the Jacobian is kept in single precision
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -77,7 +78,7 @@ class Batch:
         return attrs.evolve(
             self,
             workers=workers,
-            data=batch_data(self.soundings[stations], workers),
+            data=batch_data(self.soundings[stations], workers, self.data.survey.density),
             neighbours=among(self.neighbours, stations),
             scales=Scales(*(part[stations] for part in self.scales)),
             data_weight=self.data_weight[stations],
@@ -92,6 +93,9 @@ class Batch:
         )
 
 
-def batch_data(soundings: Soundings, workers: Workers | None) -> Data:
-    """SimPEG's data, whose simulations run on `workers` if there are any."""
-    return as_data(soundings, RemoteSurvey(soundings, workers) if workers else None)
+def batch_data(soundings: Soundings, workers: Workers | None, density: float = 1.0) -> Data:
+    """SimPEG's data, whose simulations run on `workers`, or else here at this `density`."""
+    lean = len(soundings) > _LEAN
+    if workers:
+        return as_data(soundings, RemoteSurvey(soundings, workers, lean))
+    return as_data(soundings, ArraySurvey(soundings, density, lean))

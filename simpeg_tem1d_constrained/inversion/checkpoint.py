@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,8 @@ from .options import DEFAULTS
 from .settings import Settings
 
 FORMAT_VERSION = 2
+_QUICK = 0.5  # s; a file that takes longer to write is not written at every chance
+_WRITING_SHARE = 0.02  # of a run's time
 
 # The attributes of `Soundings` that a checkpoint depends on, by what a user would call them.
 _DATA = {
@@ -59,7 +62,7 @@ class Checkpoint:
         self.settings, self._known = settings, known
         self._data = {name: _digest(values) for name, values in data.items()}
         self._stages: dict[int, State] = {}
-        self._resumed = settings.resume
+        self._resumed, self._due = settings.resume, 0.0
         self._new_folders = [folder for folder in path.parents if not folder.exists()]
         if settings.resume:
             self._take_up()
@@ -82,6 +85,8 @@ class Checkpoint:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None:
             self._write(finished=True)
+        elif isinstance(error, KeyboardInterrupt) and self._due > time.monotonic():
+            self._write(finished=False)
         elif isinstance(error, InputError) and self._stages and not self._resumed:
             self._path.unlink(missing_ok=True)
         for folder in self._new_folders:
@@ -123,9 +128,12 @@ class Checkpoint:
         return self._stages.get(stage, {})
 
     def save(self, stage: int, state: State) -> None:
-        """Replace the state of a stage, and write the file."""
+        """Replace the state of a stage, and write the file unless that would slow the run."""
         self._stages[stage] = {name: np.array(value) for name, value in state.items()}
-        self._write(finished=False)
+        if (began := time.monotonic()) >= self._due:
+            self._write(finished=False)
+            taken = time.monotonic() - began
+            self._due = began + taken / _WRITING_SHARE * (taken > _QUICK)
 
     def _write(self, finished: bool) -> None:
         arrays: dict[str, Any] = {

@@ -1,22 +1,29 @@
 """``errors="auto"``: fit each station roughly, and let the error model judge the residuals."""
 
+import gc
+
 import attrs
 import numpy as np
 
-from .._utils.types import Floats
-from ..parameters import Earth
+from ..directives.base import State
+from ..parameters import RESISTIVITY, THICKNESS, Earth
 from ..processing.couplings import Coupling
-from ..processing.error_model import Findings, fit_findings, noise_findings
-from ..processing.weighing import Weighing, candidates, weigh, with_errors
+from ..processing.error_model import fit_findings, noise_findings
+from ..processing.joining import as_arrays, joined
+from ..processing.weighing import Weighing, as_stated, candidates, weigh, with_errors
 from ..regularization.neighbours import Neighbours
 from ..simulation.preliminary_fit import linear_fit
+from ..simulation.rough_kernel import rough_density
+from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
 from .batch import batch_data
-from .methods.single_stations import first_look, second_look
+from .methods.single_stations import FINER, first_look, second_look
 from .preparation import make_batch
 from .settings import Settings
-from .stages import Stages
+from .stages import Stages, chunks
+from .starting_models import subdivided
 
+_TITLE = "Estimating errors"
 # A rougher fit would take up the very faults that are looked for.
 _LEAST_BETA = 1.0
 
@@ -24,36 +31,56 @@ _LEAST_BETA = 1.0
 def estimate_data_errors(
     soundings: Soundings, stages: Stages, guess: Earth | None = None
 ) -> tuple[Weighing, Earth]:
-    """Fit with room for every fault, and again with those that were found; also the last models."""
-    judged, count = candidates(soundings), len(soundings)
+    """The errors, and the last rough models; each part of a large survey is judged on its own."""
+    if len(chunks(len(soundings))) == 1:
+        return _estimate(soundings, stages, guess)
+    parts = stages.saved_chunks(_TITLE, _estimate_part, soundings, guess)
+    free = dict.fromkeys([RESISTIVITY, THICKNESS, *(guess or ())])
+    earths = [Earth({p: part[p.name] for p in free if p.name in part}) for part in parts]
+    # One part may have needed thinner layers, and another may have no data.
+    finest = max(filter(None, earths), key=lambda earth: earth.thickness.shape[1], default=None)
+    if finest is None:
+        return _estimate(soundings, stages, guess)  # which says so
+    for number, (earth, part) in enumerate(zip(earths, parts, strict=True)):
+        if not earth:
+            earths[number] = finest.at(np.zeros(part["gain"].size, dtype=np.int64))
+        elif earth.thickness.shape[1] < finest.thickness.shape[1]:
+            earths[number] = subdivided(earth, FINER)
+    whole = Earth({p: np.concatenate([earth[p] for earth in earths]) for p in free})
+    return joined(soundings, parts), whole
 
-    table = stages.by_chunks("Measuring the noise", _cautious, judged)
-    data, alone = with_errors(soundings, judged, Findings(*table.T)), Neighbours([], [], count)
+
+def _estimate_part(soundings: Soundings, guess: Earth | None) -> State:
+    if not candidates(soundings).used.any():
+        return as_arrays(as_stated(soundings))
+    weighing, earth = _estimate(soundings, Stages(lambda text: None), guess)
+    gc.collect(1)  # SimPEG's parts refer to each other, so their arrays would linger
+    return as_arrays(weighing) | {p.name: table for p, table in earth.items()}
+
+
+def _estimate(soundings: Soundings, stages: Stages, guess: Earth | None) -> tuple[Weighing, Earth]:
+    """Fit with room for every fault, and again with those that were found."""
+    judged, count, lines = candidates(soundings), len(soundings), find_lines(soundings)
+    stages.report("Measuring the noise")
+    found = noise_findings(judged, cautious=True)
+    data, alone = with_errors(soundings, judged, found), Neighbours([], [], count)
     settings = Settings(method="minimum-structure", robust=True)
     batch = make_batch(data, np.arange(count), alone, settings, [], stages, guess)
     earth = first_look(batch, stages, _LEAST_BETA).earth
-    table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
+    density = rough_density(data, earth)
+    stages.report(_TITLE)
+    found = fit_findings(judged, linear_fit(judged, earth, density), found, lines)
     for _ in range(2):
         # One decay alone proves distortion only if an earth that tries to fit it fails.
-        found = Findings(*table.T)
         # Smooth couplings are fitted too, so that each model speaks for its own station's data.
         shared, cable = found.common_distortion, found.coupling * (found.cause == Coupling.CABLE)
         granted = found._replace(distortion=shared, coupling=cable, misfit=0 * shared)
-        data = with_errors(soundings, judged, granted)
-        batch = attrs.evolve(batch, data=batch_data(data, stages.workers))
+        data, clear = with_errors(soundings, judged, granted), shared > 0.05 * found.signal
+        batch = attrs.evolve(batch, data=batch_data(data, stages.workers, density))
         earth = second_look(batch, earth, stages, _LEAST_BETA).earth
-        table = stages.by_chunks("Estimating errors", _judge, judged, earth, table)
+        stages.report(_TITLE)
+        found = fit_findings(judged, linear_fit(judged, earth), found, lines)
         # So does a system whose distortion, seen from one fit, vanishes from the next.
-        if Findings(*table.T).common_distortion[shared > 0.05 * found.signal].all():
+        if found.common_distortion[clear].all():
             break
-    return weigh(soundings, judged, Findings(*table.T)), earth
-
-
-def _cautious(soundings: Soundings) -> Floats:
-    return np.transpose(noise_findings(soundings, cautious=True))
-
-
-def _judge(soundings: Soundings, earth: Earth, before: Floats) -> Floats:
-    if not soundings.used.any():
-        return before
-    return np.transpose(fit_findings(soundings, linear_fit(soundings, earth), Findings(*before.T)))
+    return weigh(soundings, judged, found), earth

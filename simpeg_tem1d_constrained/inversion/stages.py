@@ -1,9 +1,10 @@
 """Runs SimPEG's loop for each stage of a method, with progress and checkpoints."""
 
 import gc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from simpeg.directives import InversionDirective
@@ -13,17 +14,21 @@ from .._utils.types import Floats, Indices, Mask
 from ..directives.base import GroupDirective, State
 from ..directives.damping import MarquardtDamping
 from ..directives.reweighting import GraduateThreshold
+from ..kernel.compiling import thread_count
 from ..optimization.split_problem import Point
 from ..parallel.workers import Workers
 from ..parameters import Earth
 from ..survey.soundings import Soundings
 from .assembly import Assembly
+from .batch import Batch
 from .checkpoint import Checkpoint
 
 Report = Callable[[str], None]
+T = TypeVar("T")
 
 _CHUNK = 2048  # stations whose temporary arrays are in memory at once
-_CHUNKS_PER_THREAD = 4  # sent to a cluster at once
+_CHUNKS_PER_THREAD = 4  # started at once
+_MOST_THREADS = 4  # more would wait for the interpreter; the kernel has threads of its own
 _RESULTS = ("model", "beta", "squares", "objective", "history")
 
 
@@ -88,9 +93,13 @@ class Stages:
             if assembly.batch.settings.robust:
                 rules.insert(0, GraduateThreshold())
             state = _Recorder(self, title, assembly, rules, state, iterations).run()
-            if len(assembly.batch) > _CHUNK:
-                gc.collect()  # SimPEG's parts refer to each other, so the large ones would linger
+            self.tidy(assembly.batch)
         return Outcome(assembly.earth(state["model"]), *(state[name] for name in _RESULTS[1:]))
+
+    def tidy(self, batch: Batch) -> None:
+        """Free the arrays of a large batch's SimPEG parts, which refer to each other."""
+        if len(batch) > _CHUNK:
+            gc.collect()
 
     def save(self, state: State) -> None:
         """Write the state of the running stage, if there is a checkpoint."""
@@ -106,26 +115,58 @@ class Stages:
     ) -> Floats:
         """Join the results of ``function(soundings, *tables)`` over runs of stations.
 
-        An `Earth` has a row for each station, and an array one for each gate in use.
+        Each table has a row for each station.
         """
-        edges = np.linspace(0, len(soundings), 1 + -(-len(soundings) // _CHUNK)).astype(int)
-        chunks = [slice(*run) for run in pairwise(edges.tolist())]
-        owner = soundings.sounding[soundings.used]
+        runs = chunks(len(soundings))
+        return np.concatenate(list(self._map(title, function, runs, soundings, *tables)))
 
-        def cut(table: Earth | Floats, some: slice) -> Earth | Floats:
-            if isinstance(table, Earth):
-                return table.at(some)
-            return table[slice(*np.searchsorted(owner, [some.start, some.stop]))]
+    def saved_chunks(
+        self, title: str, function: Callable[..., State], soundings: Soundings, earth: Earth | None
+    ) -> list[State]:
+        """As `by_chunks`, for long work: each run's result is kept as an extra stage."""
+        runs, first = chunks(len(soundings)), self._counts[True] + 1
+        self._counts[True] += len(runs)
+        stages = [-first - number for number in range(len(runs))]
+        states = [self._checkpoint.recall(stage) if self._checkpoint else {} for stage in stages]
+        missing = [number for number, state in enumerate(states) if not state]
+        results = self._map(title, function, [runs[n] for n in missing], soundings, earth)
+        for number, state in zip(missing, results, strict=True):
+            self._stage, states[number] = stages[number], state
+            self.save(state)
+        return states
 
-        at_once = _CHUNKS_PER_THREAD * self.workers.threads if self.workers else 1
-        results: list[Floats] = []
-        for done in range(0, len(chunks), at_once):
-            self.report(title + (f": {done / len(chunks):.0%}" if done else ""))
-            group = chunks[done : done + at_once]
-            parts = [soundings[some] for some in group]
-            columns = [[cut(table, some) for some in group] for table in tables]
-            results += (self.workers.ask if self.workers else map)(function, parts, *columns)
-        return np.concatenate(results)
+    def _map(
+        self,
+        title: str,
+        function: Callable[..., T],
+        runs: list[slice],
+        *tables: Soundings | Earth | Floats | None,
+    ) -> Iterator[T]:
+        """The result for each run of stations, from the cluster or from threads."""
+
+        def cut(some: slice) -> list[object]:
+            return [
+                t.at(some) if isinstance(t, Earth) else t if t is None else t[some] for t in tables
+            ]
+
+        threads = self.workers.threads if self.workers else min(thread_count(), _MOST_THREADS)
+        at_once = _CHUNKS_PER_THREAD * threads
+        for done in range(0, len(runs), at_once):
+            self.report(title + (f": {done / len(runs):.0%}" if done else ""))
+            group = runs[done : done + at_once]
+            if self.workers:
+                yield from self.workers.ask(function, *zip(*map(cut, group), strict=True))
+            elif len(group) == 1:
+                yield function(*cut(group[0]))
+            else:
+                with ThreadPoolExecutor(threads) as pool:
+                    yield from pool.map(lambda some: function(*cut(some)), group)
+
+
+def chunks(count: int) -> list[slice]:
+    """Equal runs of `count` stations, each short enough for its temporary arrays."""
+    edges = np.linspace(0, count, 1 + -(-count // _CHUNK)).astype(int)
+    return [slice(*run) for run in pairwise(edges.tolist())]
 
 
 class _Recorder(GroupDirective):
@@ -172,7 +213,7 @@ class _Recorder(GroupDirective):
 
     def _note(self, point: Point, beta: Floats) -> None:
         data = self._assembly.batch.data
-        residual = (point.fit.predicted - data.dobs) / data.standard_deviation
+        residual = (point.fit.predicted - data.dobs) / data.noise_floor  # which is all of the error
         rms = float(np.sqrt(np.mean(residual**2)))
         self._history.append([rms, float(np.median(beta)), float(point.roughness.sum())])
 

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._utils.types import Floats, Indices
 from ..kernel.diffusion import diffusion_depth
 from ..maps import log_spaced_thicknesses
 from ..parameters import THICKNESS, Earth
 from ..simulation.from_soundings import plan_soundings
+from ..simulation.preliminary_fit import gate_kinds
 from ..survey.soundings import Soundings
 from .settings import Settings
 
@@ -51,15 +53,24 @@ def half_space_scales(soundings: Soundings, signed: bool = True) -> Floats:
     # The inverse hyperbolic sine is a logarithm that survives noise and changes of sign.
     noise = soundings.standard_deviation[used]
     observed = np.arcsinh(soundings.value[used] / noise)
-    responses = [plan.response(np.full((count, 1), 1 / r), np.empty((count, 0))) for r in _TRIED]
+    # Most stations have the same gates, whose responses are computed once.
+    _, example, kind = np.unique(gate_kinds(plan), return_index=True, return_inverse=True)
+    only = np.bincount(owner[example], minlength=count) > 0
+    responses = [
+        plan.response(np.full((count, 1), 1 / r), np.empty((count, 0)), only)[example]
+        for r in _TRIED
+    ]
     places = np.arange((_TRIED.size - 1) * _BETWEEN) / _BETWEEN
+    window, gate = np.nonzero(windows)
+    sums = sparse.csr_matrix(
+        (np.ones(gate.size), (window * count + owner[gate], gate)), (3 * count, owner.size)
+    )
     scores = np.empty((places.size, 3, count))
     for row, place in zip(scores, places, strict=True):
         low, high, share = responses[int(place)], responses[int(place) + 1], place % 1
         size = np.abs(low) ** (1 - share) * np.abs(high) ** share
-        sign = np.sign((high if share > 0.5 else low) if signed else observed)
-        miss = np.abs(np.arcsinh(sign * size / noise) - observed)
-        row[:] = [np.bincount(owner, miss * window, count) for window in windows]
+        sign = np.sign((high if share > 0.5 else low)[kind] if signed else observed)
+        row[:] = (sums @ np.abs(np.arcsinh(sign * size[kind] / noise) - observed)).reshape(3, count)
     best, early, late = _TRIED[0] * (_TRIED[1] / _TRIED[0]) ** places[_late_branch(scores)]
     # A part of the curve can also be matched on the wrong branch, decades away.
     early, late = (np.clip(part, best / 30, best * 30) for part in (early, late))

@@ -33,6 +33,7 @@ from .station_order import arrange
 
 _DOI_TITLE = "Depth of investigation"
 _DOI_MARGIN = 1.15  # the final models may see deeper than the rough ones
+_DOI_SAMPLE = 1024  # stations that settle how deep the layers reach
 
 
 def run_inversion(
@@ -42,8 +43,7 @@ def run_inversion(
     began = time.perf_counter()
     order, batch, weighing, system = _prepare(soundings, settings, known, stages)
     batch, outcome, weights = (fit_layered if settings.layered else fit_smooth)(batch, stages)
-    stages.report("Uncertainty")
-    errors, exact = error_bars(batch, outcome, weights)
+    errors, exact = error_bars(batch, outcome, weights, stages)
     models, parameters = with_reported(batch, outcome.earth, errors)
 
     if settings.errors == "auto":
@@ -103,7 +103,9 @@ def _prepare(
     batch = make_batch(weighing.soundings, order, neighbours, settings, known, stages, guess)
     depth = 0.0
     if rough and not (settings.layered or settings.max_depth or settings.thicknesses is not None):
-        doi = stages.by_chunks(_DOI_TITLE, depth_of_investigation, weighing.soundings, rough)
+        some = slice(None, None, -(-len(batch) // _DOI_SAMPLE))
+        sample = weighing.soundings[some], rough.at(some)
+        doi = stages.by_chunks(_DOI_TITLE, depth_of_investigation, *sample)
         depth = _DOI_MARGIN * doi.max()
     rough = rough if guess is None else None
     batch = attrs.evolve(batch, expected_rms=weighing.expected_rms, rough=rough, least_depth=depth)

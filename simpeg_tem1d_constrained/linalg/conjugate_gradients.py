@@ -3,9 +3,10 @@
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
+from scipy.linalg.blas import daxpy
 
 from .._utils.types import Floats
+from .penalty import Penalty
 
 _MOST_ITERATIONS = 1_000
 
@@ -27,45 +28,48 @@ class Gram(Protocol):
     def times(self, vector: Floats) -> Floats:
         """The product with a flat vector."""
 
-    def preconditioner(
-        self, penalty: sparse.csr_matrix, extra: Floats, coupled: bool
-    ) -> Preconditioner:
+    def preconditioner(self, penalty: Penalty, extra: Floats, coupled: bool) -> Preconditioner:
         """Of this matrix plus `penalty` plus ``diag(extra)``; exact unless `coupled`."""
 
 
 class NormalMatrix:
     """The sum of the data's Hessian `gram`, a sparse `penalty` and ``diag(extra)``."""
 
-    def __init__(
-        self, gram: Gram, penalty: sparse.csr_matrix, extra: Floats, coupled: bool
-    ) -> None:
+    def __init__(self, gram: Gram, penalty: Penalty, extra: Floats, coupled: bool) -> None:
         self._gram, self._penalty, self._extra, self._coupled = gram, penalty, extra, coupled
-        self._inverse = gram.preconditioner(penalty, extra, coupled)
+        self.inverse = gram.preconditioner(penalty, extra, coupled)
         self.iterations = 0
 
     def times(self, vector: Floats) -> Floats:
         """The product with `vector`."""
-        return self._gram.times(vector) + self._penalty @ vector + self._extra * vector
+        product = self._gram.times(vector)
+        self._penalty.add_times(vector, product)
+        product += self._extra * vector
+        return product
 
     def solve(self, right: Floats, rtol: float) -> Floats:
         """Solve until the residual has fallen by `rtol`, in the preconditioner's norm.
 
         SciPy's solver measures the plain norm, which the best-resolved layers would dominate.
+        `right` is used up, and all work is in place, since a large survey has no room for copies.
         """
-        direction = self._inverse.solve(right)
+        direction, residual = self.inverse.solve(right), right
         if not self._coupled:
             return direction
-        solution, residual = np.zeros_like(right), right.copy()
+        solution = np.zeros_like(right)
         size = first = residual @ direction
         for _ in range(_MOST_ITERATIONS):
             if size <= rtol**2 * first:
                 break
-            product = self.times(direction)
-            length = size / (direction @ product)
-            solution += length * direction
-            residual -= length * product
-            smoothed = self._inverse.solve(residual)
-            previous, size = size, residual @ smoothed
-            direction = smoothed + size / previous * direction
+            work = self.times(direction)
+            length = size / (direction @ work)
+            solution, residual = (
+                daxpy(direction, solution, a=length),
+                daxpy(work, residual, a=-length),
+            )
+            del work
+            work = self.inverse.solve(residual)
+            previous, size = size, residual @ work
+            direction = daxpy(direction, work, a=size / previous)
             self.iterations += 1
         return solution

@@ -87,33 +87,5 @@ def column_sums(
         for place in range(starts[sounding], starts[sounding + 1]):
             datum = order[place]
             for column in range(rows.shape[1]):
-                entry = rows[datum, column]
+                entry = np.float64(rows[datum, column])
                 out[sounding, column] += weights[datum] * (entry * entry if squared else entry)
-
-
-@compiled_sums
-def gram(
-    first: int,
-    last: int,
-    order: Indices,
-    starts: Indices,
-    rows: Floats,
-    weights: Floats,
-    scale: Floats,
-    columns: Indices,
-    out: Floats,
-) -> None:
-    """Each sounding's ``J' diag(weights) J``, with column q of `rows` scaled into `columns[q]`."""
-    size = out.shape[1]
-    row = np.empty(size)
-    for sounding in range(first, last):
-        for place in range(starts[sounding], starts[sounding + 1]):
-            datum = order[place]
-            for i in range(size):
-                row[i] = 0.0
-            for column in range(rows.shape[1]):
-                row[columns[column]] += rows[datum, column] * scale[sounding, column]
-            for i in range(size):
-                factor = weights[datum] * row[i]
-                for j in range(size):
-                    out[sounding, i, j] += factor * row[j]

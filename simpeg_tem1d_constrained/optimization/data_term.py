@@ -13,6 +13,7 @@ from simpeg.simulation import BaseSimulation
 from .._utils.types import Floats
 from ..errors import UnsupportedError
 from ..linalg.conjugate_gradients import Gram, Preconditioner
+from ..linalg.penalty import Penalty
 from ..simulation.meta_parts import meta_parts
 from ..simulation.stitched import Simulation1DStitched
 from .robust_misfit import RobustDataMisfit, cauchy_losses, cauchy_weights, trimmed_squares
@@ -145,10 +146,8 @@ class _Assembled:
     def __init__(self, matrix: sparse.csr_matrix) -> None:
         self.times, self.diagonal, self._matrix = matrix.dot, matrix.diagonal(), matrix
 
-    def preconditioner(
-        self, penalty: sparse.csr_matrix, extra: Floats, coupled: bool
-    ) -> Preconditioner:
-        total = self._matrix + penalty + sparse.diags(extra)
+    def preconditioner(self, penalty: Penalty, extra: Floats, coupled: bool) -> Preconditioner:
+        total = self._matrix + penalty.tocsr() + sparse.diags(extra)
         return splu(total.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 

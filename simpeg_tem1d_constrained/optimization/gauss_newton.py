@@ -145,6 +145,7 @@ class SparseGaussNewton(Bounded, Minimize):
     def findSearchDirection(self) -> Floats:
         """Return the Gauss-Newton step."""
         assert self._linear is not None
+        self.split_problem.last_move = self.searchDirection = None  # to make room
         step = self.split_problem.step(self._linear, self.split_problem.beta)
         self.cg_count = self.split_problem.cg_count
         return step
@@ -158,9 +159,12 @@ class SparseGaussNewton(Bounded, Minimize):
         worthwhile = -problem.by_group(self.g * p) > 1e-12 * objective
         for self.iterLS in range(self.maxIterLS + 1):  # noqa: B020
             model = problem.moved(self.xc, problem.spread(length) * p)
-            after, change = problem.evaluate(model, with_jacobian=True), model - self.xc
+            change = model - self.xc
+            if self.iterLS == 0:  # while the Hessian still holds
+                promised, expected, size = self._forecast(linear, change)
+            after = problem.evaluate(model, with_jacobian=True)
             if self.iterLS == 0:
-                outcome = self._outcome(linear, after, change)
+                outcome = promised, after.fit.misfit - before.fit.misfit - expected, size
             slope = np.minimum(problem.by_group(self.g * change), 0)
             failed = (length > 0) & ~(after.objective(beta) <= objective + self.LSreduction * slope)
             if not failed.any():
@@ -174,13 +178,14 @@ class SparseGaussNewton(Bounded, Minimize):
         self._record(after)
         return model, True
 
-    def _outcome(self, linear: Linear, after: Point, change: Floats) -> tuple[Floats, ...]:
+    def _forecast(self, linear: Linear, change: Floats) -> tuple[Floats, ...]:
+        """Per block: the promised fall of the objective, the misfit's change, and size squared."""
+
         def per_block(values: Floats) -> Floats:
-            return values.reshape(after.fit.misfit.size, -1).sum(axis=1)
+            return values.reshape(linear.point.fit.misfit.size, -1).sum(axis=1)
 
         expected = per_block(change * (linear.data_gradient + linear.gram.times(change) / 2))
-        excess = after.fit.misfit - linear.point.fit.misfit - expected
-        return np.abs(per_block(self.g * change)) / 2, excess, per_block(change**2)
+        return np.abs(per_block(self.g * change)) / 2, expected, per_block(change**2)
 
     def printInit(self, inLS: bool = False) -> None:
         """Print the head of the table, if `verbose`."""

@@ -8,8 +8,11 @@ from simpeg.utils import Identity
 
 from .._utils.types import Floats, Indices
 from ..errors import UnsupportedError
+from ..linalg.penalty import Penalty, Product
 from ..regularization.base import Rows, gauss_newton_hessian, hessian_version
 from .data_term import leaves
+
+_SQUARED_ROWS = BaseRegularization.__call__, Rows.__call__
 
 
 class ModelTerm:
@@ -18,17 +21,17 @@ class ModelTerm:
     def __init__(self, objective: BaseObjectiveFunction | None, model: Floats, count: int) -> None:
         self.objective, self._count, self._size = objective, count, model.size // count
         self._owners: dict[int, Indices] = {}
-        self._sum: tuple[list[tuple[float, object]], sparse.csr_matrix] = (
-            [],
-            sparse.csr_matrix((model.size,) * 2),
-        )
+        self._sum: tuple[list[tuple[float, object]], Penalty] = [], Penalty(model.size)
+
+    def _product(self, term: BaseObjectiveFunction) -> Product | None:
+        """The weighted rows of `term`, if they are a product over these very blocks."""
+        product = term.product if isinstance(term, Rows) else None
+        return product if product and product.within.shape[1] == self._size else None
 
     @property
     def separable(self) -> bool:
         """Whether every term is a sum of squared rows, which can be shared among blocks."""
-        return all(
-            type(term).__call__ is BaseRegularization.__call__ for _, term in leaves(self.objective)
-        )
+        return all(type(term).__call__ in _SQUARED_ROWS for _, term in leaves(self.objective))
 
     def values(self, model: Floats) -> Floats:
         """The value per block; a row that joins two blocks counts for one of them."""
@@ -37,12 +40,13 @@ class ModelTerm:
             if not split:
                 total[0] += multiplier * term(model)
                 continue
-            if id(term) not in self._owners:
-                rows = _rows_deriv(term, model)
-                columns = np.append(rows.indices, rows.indices.dtype.type(0))
-                self._owners[id(term)] = columns[rows.indptr[:-1]] // self._size
-            squares = (term.W @ term.f_m(model)) ** 2
-            total += multiplier * np.bincount(self._owners[id(term)], squares, self._count)
+            if product := self._product(term):
+                owners, squares = _first_columns(product.across), term.row_squares(model)
+            else:
+                if id(term) not in self._owners:
+                    self._owners[id(term)] = _first_columns(_rows_deriv(term, model)) // self._size
+                owners, squares = self._owners[id(term)], (term.W @ term.f_m(model)) ** 2
+            total += multiplier * np.bincount(owners, squares, self._count)
         return total
 
     def gradient(self, model: Floats) -> Floats:
@@ -50,7 +54,7 @@ class ModelTerm:
         terms = leaves(self.objective)
         return sum((factor * term.deriv(model) for factor, term in terms), np.zeros(model.size))
 
-    def hessian(self, model: Floats) -> sparse.csr_matrix:
+    def hessian(self, model: Floats) -> Penalty:
         """The Gauss-Newton Hessian; it is not summed again while the terms stay the same."""
         terms = list(leaves(self.objective))
         # Our terms are spared a copy of their own, which in a large survey costs much memory.
@@ -63,13 +67,19 @@ class ModelTerm:
         if len(parts) != len(known) or any(
             new[0] != old[0] or new[1] is not old[1] for new, old in zip(parts, known, strict=True)
         ):
-            total = sparse.csr_matrix((model.size,) * 2)
+            total = Penalty(model.size)
             self._sum = ([], total)
             for (factor, part), (_, term), own in zip(parts, terms, ours, strict=True):
+                if own and (product := self._product(term)):
+                    across, within = product.squared.factors
+                    total += Penalty(model.size, None, [Product(across, 2 * factor * within)])
+                    continue
                 matrix = gauss_newton_hessian(term, model) if own else part
                 if not (sparse.issparse(matrix) or isinstance(matrix, np.ndarray)):
                     raise UnsupportedError("each regularization's deriv2(m) must return a matrix")
-                total = total + sparse.csr_matrix(matrix if factor == 1 else factor * matrix)
+                total += Penalty(
+                    model.size, sparse.csr_matrix(matrix if factor == 1 else factor * matrix)
+                )
             self._sum = (parts, total)
         return self._sum[1]
 
@@ -77,20 +87,34 @@ class ModelTerm:
         """A random vector whose covariance is half the Hessian."""
         total = np.zeros(model.size)
         for multiplier, term in leaves(self.objective):
-            draws = np.sqrt(multiplier) * random.standard_normal(term.W.shape[0])
-            total += _rows_deriv(term, model).T @ (term.W @ draws)
+            if product := self._product(term):
+                across, within = (sparse.csr_matrix(part.T) for part in product.factors)
+                draws = random.standard_normal(across.shape[1] * within.shape[1])
+                Product(across, np.sqrt(multiplier) * within).add_times(draws, total)
+            else:
+                draws = np.sqrt(multiplier) * random.standard_normal(term.W.shape[0])
+                total += _rows_deriv(term, model).T @ (term.W @ draws)
         return total
 
     def couplings(self, model: Floats) -> sparse.csr_matrix:
         """A matrix over blocks that is not zero where two of them are joined."""
         hessian, size = self.hessian(model), self._size
-        parts = (hessian.data != 0, hessian.indices // size, hessian.indptr[::size].copy())
-        joined = sparse.csr_matrix(parts, shape=(self._count,) * 2)
-        joined.eliminate_zeros()
-        joined.sum_duplicates()
+        joined = sparse.csr_matrix((self._count,) * 2, dtype=bool)
+        if (rest := hessian.rest) is not None:
+            parts = (rest.data != 0, rest.indices // size, rest.indptr[::size].copy())
+            joined = sparse.csr_matrix(parts, shape=joined.shape)
+            joined.eliminate_zeros()
+            joined.sum_duplicates()
+        for product in hessian.products:
+            if product.within.count_nonzero():
+                joined = joined + (product.across != 0)
         if not self.separable:  # a cross-gradient has no Hessian yet at a uniform model
             joined = joined + sparse.eye(self._count, k=1, dtype=bool, format="csr")
         return joined
+
+
+def _first_columns(rows: sparse.csr_matrix) -> Indices:
+    return np.append(rows.indices, rows.indices.dtype.type(0))[rows.indptr[:-1]]
 
 
 def _rows_deriv(term: BaseRegularization, model: Floats) -> sparse.csr_matrix:

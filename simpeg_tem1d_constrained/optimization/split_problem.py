@@ -5,7 +5,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 from scipy.sparse import csgraph
 from simpeg.inverse_problem import BaseInvProblem
 from simpeg.objective_function import BaseObjectiveFunction
@@ -13,6 +12,7 @@ from simpeg.objective_function import BaseObjectiveFunction
 from .._utils.types import Floats, Mask
 from ..errors import InputError
 from ..linalg.conjugate_gradients import Gram, NormalMatrix
+from ..linalg.penalty import Penalty
 from .data_term import DataTerm, Fit
 from .model_term import ModelTerm
 
@@ -46,8 +46,8 @@ class Linear(NamedTuple):
     model_gradient: Floats
     prior_gradient: Floats
     gram: Gram
-    model_hessian: sparse.csr_matrix
-    prior_hessian: sparse.csr_matrix
+    model_hessian: Penalty
+    prior_hessian: Penalty
 
 
 class Move(NamedTuple):
@@ -167,27 +167,25 @@ class SplitProblem:
         weighted = self.spread(beta) * linear.model_gradient
         return linear.data_gradient + weighted + linear.prior_gradient
 
-    def penalty(self, linear: Linear, beta: Floats) -> sparse.csr_matrix:
+    def penalty(self, linear: Linear, beta: Floats) -> Penalty:
         """The Hessian of everything but the data."""
-        hessian = linear.model_hessian
-        factors = (
-            beta[0] if beta.size == 1 else np.repeat(self.spread(beta), np.diff(hessian.indptr))
-        )
-        scaled = sparse.csr_matrix(
-            (factors * hessian.data, hessian.indices, hessian.indptr), hessian.shape
-        )
-        return scaled + linear.prior_hessian if linear.prior_hessian.nnz else scaled
+        return linear.model_hessian.scaled(beta[self.group]) + linear.prior_hessian
 
     def normal(
         self, linear: Linear, beta: Floats, extra: Floats | float = 0.0, pinned: Mask | bool = False
     ) -> NormalMatrix:
         """The Hessian plus ``diag(extra)``, with the `pinned` parameters held in place."""
-        penalty, data = self.penalty(linear, beta), linear.gram.diagonal
+        penalty = self.penalty(linear, beta)
+        extra = self._with_ridge(linear.gram.diagonal, penalty, extra, pinned)
+        return NormalMatrix(linear.gram, penalty, extra, self._coupled)
+
+    def _with_ridge(
+        self, data: Floats, penalty: Penalty, extra: Floats | float, pinned: Mask | bool
+    ) -> Floats:
         diagonal = data + penalty.diagonal() + extra
         ridge = _RIDGE * np.repeat(data.reshape(-1, self.size).mean(axis=1), self.size)
         ridge += 1e-3 * _RIDGE * diagonal + (diagonal == 0)
-        extra = extra + ridge + pinned * _PINNED * (diagonal + ridge)
-        return NormalMatrix(linear.gram, penalty, extra, self._coupled)
+        return extra + ridge + pinned * _PINNED * (diagonal + ridge)
 
     def noise(self, point: Point, beta: Floats, random: np.random.Generator) -> Floats:
         """A random vector whose covariance is half the Hessian."""
@@ -204,7 +202,9 @@ class SplitProblem:
         pinned = ((model <= lower) & (gradient >= 0)) | ((model >= upper) & (gradient <= 0))
         normal = self.normal(linear, beta, 2 * np.repeat(self.damping, self.size), pinned)
         free = self.spread(self.active) & ~pinned
-        step = free * normal.solve(-gradient * free, self.rtol)
+        gradient *= free
+        step = normal.solve(gradient, self.rtol)
+        step *= -1.0 * free
         self.cg_count = normal.iterations
         return step
 

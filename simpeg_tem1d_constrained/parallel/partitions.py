@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.types import Floats, Indices
 from ..kernel.plan import Plan
 from ..kernel.verified import Concern, one_per_quantity
-from ..linalg.blocks import BRANCHING
+from ..linalg.multilevel import BRANCHING
 from ..simulation.from_soundings import label_codes, plan_soundings
 from ..survey.soundings import Soundings
 from .workers import Handle, Workers

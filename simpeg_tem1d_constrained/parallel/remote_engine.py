@@ -22,8 +22,8 @@ _LONGEST_CHAIN = 8
 class RemoteSurvey(ArraySurvey):
     """A survey whose simulations run on `workers`."""
 
-    def __init__(self, soundings: Soundings, workers: Workers) -> None:
-        super().__init__(soundings)
+    def __init__(self, soundings: Soundings, workers: Workers, lean: bool = False) -> None:
+        super().__init__(soundings, lean=lean)
         self._workers = workers
 
     @cached_property
@@ -31,16 +31,15 @@ class RemoteSurvey(ArraySurvey):
         """The kernel's weights, on the workers."""
         return Partitions(self.soundings, self._workers)
 
-    def engine(self, density: float) -> Engine:
-        """A new engine, for one simulation at the default `density`."""
-        return RemoteEngine(self.plan, len(self.soundings))
+    def _new_engine(self) -> Engine:
+        return RemoteEngine(self.plan, len(self.soundings), self.lean)
 
 
 class RemoteEngine(Engine):
     """One `Engine` per partition; only layers and vectors go out, and only vectors come back."""
 
-    def __init__(self, parts: Partitions, count: int) -> None:
-        super().__init__(parts, count)  # type: ignore[arg-type]
+    def __init__(self, parts: Partitions, count: int, lean: bool) -> None:
+        super().__init__(parts, count, lean)  # type: ignore[arg-type]
         self._parts, self._engines = parts, list(parts.handles)
         self._chain = np.zeros(len(self._engines), dtype=int)
 
@@ -63,6 +62,7 @@ class RemoteEngine(Engine):
             [list(earths[part]) for part in chosen],
             [list(wanted)] * chosen.size,
             [list(more)] * chosen.size,
+            [self.lean] * chosen.size,
         )
         values = parts.by_datum(self.values)
         for part, engine, data in zip(
@@ -95,12 +95,12 @@ class RemoteEngine(Engine):
 
 
 def _update(
-    earlier: Plan | Engine, earth: list[Floats], wanted: list[str], kinds: list[str]
+    earlier: Plan | Engine, earth: list[Floats], wanted: list[str], kinds: list[str], lean: bool
 ) -> Engine:
     """A new engine, since the scheduler may need the earlier one again."""
     conductivity, thickness, *more = earth
     if isinstance(earlier, Plan):
-        engine = Engine(earlier, len(conductivity))
+        engine = Engine(earlier, len(conductivity), lean)
     else:
         engine = copy.deepcopy(earlier, {id(earlier.plan): earlier.plan})
     engine.update(conductivity, thickness, tuple(wanted), **dict(zip(kinds, more, strict=True)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.types import Floats, Indices, Mask
-from ..survey.lines import find_lines
+from ..survey.lines import Line
 from ..survey.soundings import Soundings
 from .couplings import Coupling, Couplings, find_couplings, line_neighbours
 from .decays import Decays, decays_of
@@ -106,12 +106,14 @@ def _suspicion(decays: Decays) -> Floats:
     return 0.3 * np.exp(-decays.place * 25.0 / decays.length)
 
 
-def fit_findings(soundings: Soundings, fit: LinearFit, before: Findings) -> Findings:
+def fit_findings(
+    soundings: Soundings, fit: LinearFit, before: Findings, lines: list[Line]
+) -> Findings:
     """What the residuals of `fit` show, which was made with the errors of `before`."""
     gates = _Gates(soundings)
     if not len(gates.decays):
         return gates.findings()
-    judge = _Judge(soundings, gates, fit, Findings(*np.array(before)[:, gates.place]))
+    judge = _Judge(soundings, gates, fit, Findings(*np.array(before)[:, gates.place]), lines)
     # Each fault is judged with room for the others, the coarsest first.
     cause, coupling, gain = judge.couplings()
     common, distortion = judge.distortion(cause == Coupling.NONE)
@@ -140,7 +142,12 @@ class _Judge:
     """Looks for one fault after another, and keeps the variance that each is granted so far."""
 
     def __init__(
-        self, soundings: Soundings, gates: _Gates, fit: LinearFit, before: Findings
+        self,
+        soundings: Soundings,
+        gates: _Gates,
+        fit: LinearFit,
+        before: Findings,
+        lines: list[Line],
     ) -> None:
         self._gates, self._fit = gates, fit
         decays, predicted = gates.decays, fit.predicted[gates.place]
@@ -154,7 +161,7 @@ class _Judge:
         self._station, self._channel = gates.station[decays.starts], gates.channel[decays.starts]
         # A coupled station is no witness: it would hide another one beside it.
         sound = np.bincount(gates.station, before.cause, len(soundings)) == 0
-        self._neighbours, self._inner = _neighbours(soundings, gates, noise.error, sound)
+        self._neighbours, self._inner = _neighbours(lines, gates, noise.error, sound)
         self._random = table.scaled(self.error)
         self._scatter = table.scaled(np.where(noise.scatter > 0, noise.scatter, self.error))
         suspected = _suspicion(decays) * signal
@@ -215,15 +222,14 @@ class _Judge:
 
 
 def _neighbours(
-    soundings: Soundings, gates: _Gates, error: Floats, sound: Mask
+    lines: list[Line], gates: _Gates, error: Floats, sound: Mask
 ) -> tuple[Indices, Mask]:
     decays, station = gates.decays, gates.station
-    span = np.full((len(soundings), 2), [np.inf, -np.inf])
+    span = np.full((sound.size, 2), [np.inf, -np.inf])
     clear = np.abs(decays.value) > 3 * error
     np.minimum.at(span[:, 0], station[clear], np.log(decays.delay[clear]))
     np.maximum.at(span[:, 1], station[clear], np.log(decays.delay[clear]))
-    lines = [line.stations for line in find_lines(soundings) if line.located]
-    return line_neighbours(lines, span, sound)
+    return line_neighbours([line.stations for line in lines if line.located], span, sound)
 
 
 def _neighbouring_decays(station: Indices, channel: Indices, neighbours: Indices) -> Indices:

@@ -1,6 +1,8 @@
 """What our terms share: weighted rows over soundings, in the form that SimPEG expects."""
 
+from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from discretize import TensorMesh
@@ -11,12 +13,15 @@ from simpeg.regularization.sparse import BaseSparse
 
 from .._utils.types import Floats, Indices
 from ..errors import InputError, UnsupportedError
+from ..linalg.penalty import Product
 
 _ADVICE = {
     **dict.fromkeys(("norm", "irls"), "put it in a stock Sparse, whose norms UpdateIRLS applies"),
     "weights": "give weight, or call set_weights",
     "active": "every layer of every sounding is active",
 }
+_MESHES: WeakValueDictionary[int, TensorMesh] = WeakValueDictionary()  # terms share them
+_ROWS_AT_ONCE = 2**15
 
 
 class Rows(BaseSparse):
@@ -24,15 +29,19 @@ class Rows(BaseSparse):
 
     The mesh has one unit cell per parameter, which satisfies SimPEG's directives. Subclasses
     with rows that are not linear override `_rows` and `_rows_deriv`.
+
+    If the operator is a `Product`, the weights are a pair, for the rows of its two factors. Nothing
+    of the whole operator's size is then made until it is asked for.
     """
 
     _multiplier_pair = "alpha_x"  # the weight that a stock `Sparse` gives this term
     _linear = True
+    _unwritten: tuple[tuple[Floats, Floats], Product] | None
 
     def __init__(
         self,
-        operator: sparse.spmatrix,
-        weights: Floats,
+        operator: sparse.spmatrix | Product,
+        weights: Floats | tuple[Floats, Floats],
         /,
         *,
         reference_model_in_smooth: bool = False,
@@ -41,13 +50,80 @@ class Rows(BaseSparse):
         for name in kwargs.keys() - {"mapping", "reference_model"}:
             advice = _ADVICE.get(name.partition("_")[0], "see its documentation for the options")
             raise UnsupportedError(f"{type(self).__name__} does not take {name}; {advice}")
-        self._operator = sparse.csr_matrix(operator)
+        self._given = operator if isinstance(operator, Product) else sparse.csr_matrix(operator)
+        self._shape = self._given.shape
         self._kept: tuple[object, sparse.csr_matrix] | None = None
         self._state: tuple[Any, ...] = ()
         self.reference_model_in_smooth = reference_model_in_smooth
-        super().__init__(TensorMesh([np.ones(operator.shape[1])]), **kwargs)
-        self.set_weights(coupling=np.ravel(weights))
-        self._check_size("its mapping gives", self.mapping.shape[0], operator.shape[1])
+        size = self._shape[1]
+        super().__init__(_MESHES.setdefault(size, TensorMesh([np.ones(size)])), **kwargs)
+        if isinstance(weights, tuple):
+            roots = [sparse.diags(np.sqrt(part), shape=(part.size,) * 2) for part in weights]
+            factors = (
+                sparse.csr_matrix(a @ b) for a, b in zip(roots, operator.factors, strict=True)
+            )
+            self._unwritten = (weights[0].copy(), weights[1].copy()), Product(*factors)
+        else:
+            self.set_weights(coupling=np.ravel(weights))
+        self._check_size("its mapping gives", self.mapping.shape[0], size)
+
+    @cached_property
+    def _operator(self) -> sparse.csr_matrix:
+        return self._given.tocsr()
+
+    @property
+    def _weights(self) -> dict[str, Floats]:
+        # Whoever looks at them may change them, and the rows are then no longer a product.
+        if self._unwritten:
+            self._written["coupling"] = np.outer(*self._unwritten[0]).ravel()
+            self._unwritten = None
+        return self._written
+
+    @_weights.setter
+    def _weights(self, weights: dict[str, Floats]) -> None:
+        self._written: dict[str, Floats] = weights
+        self._unwritten = None
+
+    @property
+    def norm(self) -> Floats:
+        """The norm of each row, which a stock ``Sparse`` sets."""
+        if self._norm is None:
+            BaseSparse.norm.fset(self, None)
+        return self._norm
+
+    @norm.setter
+    def norm(self, value: ArrayLike | None) -> None:
+        self._norm: Any = None
+        if not (isinstance(value, float) and value == 2):
+            BaseSparse.norm.fset(self, value)
+
+    @property
+    def product(self) -> Product | None:
+        """The weighted rows as a Kronecker product, while they are one.
+
+        :meta private:
+        """
+        return self._unwritten[1] if self._unwritten and self._unmapped else None
+
+    def row_squares(self, m: Floats) -> Floats:
+        """The term's value, by the rows of the `product`'s first factor.
+
+        :meta private:
+        """
+        assert self.product
+        (across, within), model = self.product.factors, self._mapped(m)
+        squares = np.empty(across.shape[0])
+        for first in range(0, squares.size, _ROWS_AT_ONCE):
+            some = slice(first, first + _ROWS_AT_ONCE)
+            rows = np.zeros((squares[some].size, within.shape[0]))
+            part = across[some] if squares.size > _ROWS_AT_ONCE else across
+            Product(part, within).add_times(model, rows)
+            squares[some] = np.vecdot(rows, rows)
+        return squares
+
+    def __call__(self, m: Floats) -> float:
+        """Return the term's value."""
+        return self.row_squares(m).sum() if self.product else super().__call__(m)
 
     def _check_size(self, source: str, found: int | str, wanted: int | str) -> None:
         if "*" not in (found, wanted) and found != wanted:
@@ -70,13 +146,13 @@ class Rows(BaseSparse):
 
     @property
     def _weights_shapes(self) -> list[tuple[int]]:
-        return [(size,) for size in self._operator.shape]
+        return [(size,) for size in self._shape]
 
     @property
     def W(self) -> sparse.csr_matrix:
         """Square roots of the rows' weights; weights per parameter are averaged onto the rows."""
         if self._W is None:
-            total = np.ones(self._operator.shape[0])
+            total = np.ones(self._shape[0])
             for weights in self._weights.values():
                 if weights.size != total.size:
                     shares = abs(self._operator)
@@ -115,6 +191,10 @@ class Rows(BaseSparse):
 
     def deriv(self, m: Floats) -> Floats:
         """Return the gradient."""
+        if self.product:
+            half = np.zeros(self._shape[1])
+            self.product.squared.add_times(self._mapped(m), half)
+            return 2 * half
         return 2 * (self.f_m_deriv(m).T @ (self.W @ (self.W @ self.f_m(m))))
 
     def deriv2(self, m: Floats, v: Floats | None = None) -> sparse.csr_matrix | Floats:
@@ -127,13 +207,15 @@ class Rows(BaseSparse):
 
     def update_weights(self, m: Floats) -> None:
         """Reweight the rows for the term's norm; ``UpdateIRLS`` calls this."""
-        if self._operator.shape[0]:
+        if self._shape[0]:
             self.set_weights(irls=self.get_lp_weights(self.f_m(m)))
 
 
 def gauss_newton_hessian(term: Rows, m: Floats) -> sparse.csr_matrix:
     """The Hessian of `term` at model `m`, without keeping a copy as ``deriv2`` does."""
-    weighted = term.W @ term.f_m_deriv(m)
+    if term.product:
+        term._mapped(m)  # which checks it
+    weighted = term.product.tocsr() if term.product else term.W @ term.f_m_deriv(m)
     hessian = weighted.T.tocsr() @ weighted
     hessian.data *= 2
     return hessian
@@ -141,6 +223,8 @@ def gauss_newton_hessian(term: Rows, m: Floats) -> sparse.csr_matrix:
 
 def hessian_version(term: Rows, m: Floats) -> object:
     """An object that stays the same for as long as the Hessian of `term` does."""
+    if term.product:
+        return term.product
     at = np.array(() if term._linear and term._unmapped else term._mapped(m))
     old = term._state
     if not (old and old[0] is term.W and old[1] is term.mapping and np.array_equal(old[2], at)):

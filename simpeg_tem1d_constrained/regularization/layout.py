@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._utils.types import Floats, Indices
 from ..errors import DataWarning
+from ..linalg.penalty import Product
 from ..simulation.stitched import Simulation1DStitched
 from .base import Rows
 
@@ -19,7 +20,12 @@ class SoundingRows(Rows):
     """Rows over a model that holds `size` parameters for each sounding in turn."""
 
     def __init__(
-        self, operator: sparse.spmatrix, weights: Floats, size: int, /, **kwargs: Any
+        self,
+        operator: sparse.spmatrix | Product,
+        weights: Floats | tuple[Floats, Floats],
+        size: int,
+        /,
+        **kwargs: Any,
     ) -> None:
         self._size, self._layout_judged, self._warned = size, False, False
         super().__init__(operator, weights, **kwargs)
@@ -28,6 +34,8 @@ class SoundingRows(Rows):
         """Warn once if the simulation's `owners` of the parameters are not those assumed.
 
         None says that the simulation too takes the model sounding after sounding.
+
+        :meta private:
         """
         if owners is not None and self._unmapped and owners.size == self.nP:
             table = owners.reshape(-1, self._size)

@@ -9,6 +9,7 @@ from scipy import sparse
 from .._utils import checks
 from .._utils.types import Floats, Indices, Mask
 from ..errors import InputError
+from ..linalg.penalty import Product
 from ..parameters import THICKNESS, ModelLayout
 from .base import differences
 from .layout import SoundingRows
@@ -33,11 +34,15 @@ class VerticalRoughness(SoundingRows):
         self, n_soundings: int, n_layers: int, *, weight: ArrayLike = 1.0, **kwargs: Any
     ) -> None:
         shape = checks.whole("n_soundings", n_soundings, 1), checks.whole("n_layers", n_layers, 1)
-        index = np.arange(shape[0] * shape[1]).reshape(shape)
-        weights = checks.table("weight", weight, index[:, 1:].shape)
-        super().__init__(
-            differences(index[:, 1:], index[:, :-1], index.size), weights, shape[1], **kwargs
-        )
+        count, layers = shape
+        steps = differences(np.arange(1, layers), np.arange(layers - 1), layers)
+        operator = Product(sparse.identity(count, format="csr"), steps)
+        if np.ndim(weight) > 1:
+            weights = checks.table("weight", weight, (count, layers - 1))
+            super().__init__(operator, weights, layers, **kwargs)
+        else:
+            pair = np.ones(count), checks.table("weight", weight, (layers - 1,))
+            super().__init__(operator, pair, layers, **kwargs)
 
 
 class LateralRoughness(SoundingRows):
@@ -71,9 +76,12 @@ class LateralRoughness(SoundingRows):
     ) -> None:
         _check(neighbours)
         size = checks.whole("n_parameters", n_parameters, 1)
-        first, second = size * neighbours.pairs.T[..., None] + np.arange(size)
-        weights = _pair_weights(neighbours, weight, size, distance_power)
-        operator = differences(first, second, size * neighbours.n_soundings)
+        weights = (
+            distance_weights(neighbours, distance_power),
+            checks.table("weight", weight, (size,)),
+        )
+        across = differences(neighbours.pairs[:, 0], neighbours.pairs[:, 1], neighbours.n_soundings)
+        operator = Product(across, sparse.identity(size, format="csr"))
         super().__init__(operator, weights, size, **kwargs)
 
 

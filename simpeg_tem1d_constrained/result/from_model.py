@@ -48,7 +48,7 @@ def appraised(
         doi = stages.by_chunks("", depth_of_investigation, soundings, earth)
         squares = _squares(soundings, soundings.value - predicted)
         outcome = Outcome(earth, _implied_beta(earth), squares, squares, np.empty((0, 3)))
-        errors, _ = error_bars(batch, outcome, Weights())
+        errors, _ = error_bars(batch, outcome, Weights(), stages)
         verdict = judge(batch, outcome, doi, as_stated(soundings))
 
     notices = verdict.notices

@@ -108,7 +108,7 @@ class Refitter:
         result = _patched(result, stations, doi=doi, flag=flag, **models)
         yield (result := dataclasses.replace(result, predicted=predicted))
         with self._libraries.limit(limits=1, user_api="blas"):
-            errors = error_bars(batch, outcome, self._weights)[0]
+            errors = error_bars(batch, outcome, self._weights, self._stages)[0]
             layers, others = with_reported(batch, outcome.earth, errors)
         inner = rings > 1  # error bars near the rim lack the support of the stations beyond it
         rows = {name: table[inner] for name, table in (layers | others).items()}

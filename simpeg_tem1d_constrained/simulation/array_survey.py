@@ -19,11 +19,16 @@ from .stock_soundings import measured, stock_soundings, warn_if_flown
 
 
 class ArraySurvey(BaseSurvey):
-    """A survey without source objects, whose data are the gates in use of `soundings`."""
+    """A survey without source objects, whose data are the gates in use of `soundings`.
 
-    def __init__(self, soundings: Soundings) -> None:
+    `density` scales that of its simulations. If it is `lean`, they all share one lean `Engine`, so
+    only one of them can be in use at a time.
+    """
+
+    def __init__(self, soundings: Soundings, density: float = 1.0, lean: bool = False) -> None:
         super().__init__([])
-        self.soundings = soundings
+        self.soundings, self.density, self.lean = soundings, density, lean
+        self._shared: Engine | None = None
         self._counts = np.bincount(soundings.sounding[soundings.used], minlength=len(soundings))
         self._total = int(self._counts.sum())
 
@@ -40,12 +45,23 @@ class ArraySurvey(BaseSurvey):
     @cached_property
     def plan(self) -> Plan:
         """The kernel's weights at the default density, which simulations of this survey share."""
-        return plan_soundings(self.soundings)
+        return plan_soundings(self.soundings, density=self.density)
 
     def engine(self, density: float) -> Engine:
-        """A new engine, for one simulation."""
-        plan = self.plan if density == 1 else plan_soundings(self.soundings, density=density)
-        return Engine(plan, len(self.soundings))
+        """The engine for one simulation."""
+        if density != 1:
+            plan = plan_soundings(self.soundings, density=density * self.density)
+            return Engine(plan, len(self.soundings))
+        engine = self._shared or self._new_engine()
+        self._shared = engine if self.lean else None
+        return engine
+
+    def release(self) -> None:
+        """Free the memory of the shared engine."""
+        self._shared = None
+
+    def _new_engine(self) -> Engine:
+        return Engine(self.plan, len(self.soundings), self.lean)
 
 
 def as_data(soundings: Soundings, survey: ArraySurvey | None = None) -> Data:

@@ -11,8 +11,7 @@ from ..kernel.compiling import compiled, run_in_spans
 from ..kernel.plan import Plan, column_entries
 from ..linalg import jacobian_rows
 from ..linalg.blocks import Blocks
-
-_GRAIN = 2_000  # soundings that make a thread worth starting
+from ..linalg.row_blocks import GRAIN, RowBlocks
 
 
 @compiled
@@ -34,14 +33,15 @@ class Engine:
 
     A sounding that has finished therefore costs nothing while the others in its batch go on.
     Vectors over parameters have one row per sounding: the values of each wanted kind in turn.
+    A `lean` one keeps the rows in single precision, and stores no blocks.
     """
 
-    def __init__(self, plan: Plan, count: int) -> None:
-        self.plan, self.count = plan, count
+    def __init__(self, plan: Plan, count: int, lean: bool = False) -> None:
+        self.plan, self.count, self.lean = plan, count, lean
         self.sounding, self.concerns = plan.sounding, plan.concerns
         self._earth: dict[str, Floats] = {}
         self.values = np.empty(self.sounding.size)
-        self._rows = np.empty((self.sounding.size, 0))
+        self._rows = np.empty((self.sounding.size, 0), np.float32 if lean else float)
         self._rows_hold: tuple[str, ...] = ()
         self._current = np.zeros((2, count), dtype=bool)  # the values, and the rows
 
@@ -85,7 +85,7 @@ class Engine:
     ) -> None:
         width = column_entries(wanted, conductivity.shape[1]).size
         if wanted and width != self._rows.shape[1]:
-            self._rows = np.empty((self.sounding.size, width))
+            self._rows = np.empty((self.sounding.size, width), self._rows.dtype)
         only = None if np.count_nonzero(stale) == self.count else stale
         fresh, _ = self.plan.evaluate(conductivity, thickness, wanted, only, self._rows, **more)
         self.values = fresh if only is None else np.where(stale[self.sounding], fresh, self.values)
@@ -130,9 +130,9 @@ class Engine:
     ) -> Blocks:
         """``J' diag(weights) J``, through the fields of a `chain_rule.BlockChain`."""
         rows = self._rows if properties is None else self._rows.take(properties, axis=1)
-        out = np.zeros((self.count, size, size))
-        self._run(jacobian_rows.gram, rows, weights, scale, columns, out)
-        return Blocks(out)
+        weights = np.require(weights, float, ["C", "W"])
+        blocks = RowBlocks(*self._by_sounding, rows, weights, scale, columns, size)
+        return blocks if self.lean else Blocks(blocks.array)
 
     @cached_property
     def _by_sounding(self) -> tuple[Indices, Indices]:
@@ -143,4 +143,4 @@ class Engine:
         self, function: Callable[..., None], rows: Floats, vector: Floats, *arguments: object
     ) -> None:
         shared = (*self._by_sounding, rows, np.array(vector, dtype=float))
-        run_in_spans(function, self.count, _GRAIN, *shared, *arguments)
+        run_in_spans(function, self.count, GRAIN, *shared, *arguments)

@@ -17,9 +17,9 @@ _ENOUGH_LAYERS = 25
 _SHARES = np.geomspace(0.03, 1.2, 14)  # of the last gate's diffusion depth
 
 
-def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
+def linear_fit(soundings: Soundings, earth: Earth, density: float = 1.0) -> LinearFit:
     """Linearise about `earth`, at the gates in use."""
-    plan, coarse = plan_soundings(soundings), earth
+    plan, coarse = plan_soundings(soundings, density=density), earth
     if earth.resistivity.shape[1] < _ENOUGH_LAYERS:
         # Thick layers would not show all that an earth can do to the data.
         latest = np.full(len(soundings), 1e-9)
@@ -29,7 +29,7 @@ def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
     sigma, thickness, more = earth.conductivity, earth.thickness, earth.optional
     predicted, rows = plan.evaluate(sigma, thickness, CONDUCTIVITY, None, None, **more)
 
-    kinds = _gate_kinds(plan)
+    kinds = gate_kinds(plan)
     keys, first = np.unique(plan.sounding * kinds.size + kinds, return_index=True)
     known = pd.Index(keys)
 
@@ -52,7 +52,7 @@ def linear_fit(soundings: Soundings, earth: Earth) -> LinearFit:
     )
 
 
-def _gate_kinds(plan: Plan) -> Indices:
+def gate_kinds(plan: Plan) -> Indices:
     """Numbers that are equal for data which any one earth makes equal."""
     kinds, taken = np.empty(plan.sounding.size, dtype=np.int64), 0
     for batch, *_ in plan.groups:

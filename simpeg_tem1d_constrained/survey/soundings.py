@@ -107,6 +107,9 @@ class Soundings:
     receiver_height: Floats
     rotation: Floats
     _provisional = _trusted = b""  # a bit per gate, or nothing if none is set
+    # Comparing texts is slow, so the answer is kept, apart from the attributes.
+    __slots__ = ("__dict__", "__weakref__", "_used")
+    _used: tuple[Texts, Mask] | None
 
     def __init__(
         self,
@@ -244,14 +247,14 @@ class Soundings:
 
     def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Soundings:
         chosen = np.atleast_1d(np.arange(len(self))[index])
-        starts = self.starts
-        counts = np.diff(starts)[chosen]
+        starts = np.searchsorted(self.sounding, chosen)
+        counts = np.searchsorted(self.sounding, chosen + 1) - starts
         owner = np.repeat(np.arange(chosen.size), counts)
-        gates = np.arange(owner.size) + (starts[chosen] - np.cumsum(counts) + counts)[owner]
+        gates = np.arange(owner.size) + (starts - np.cumsum(counts) + counts)[owner]
         if chosen.size == 0:
             raise InputError("the selection holds no station")
         subset = copy.copy(self)
-        subset.sounding = _frozen(owner)
+        subset.sounding, subset._used = _frozen(owner), None
         for name in STATION_TEXT + STATION_NUMBERS:
             setattr(subset, name, _frozen(getattr(self, name)[chosen]))
         for name in GATE_TEXT + GATE_NUMBERS:
@@ -259,7 +262,7 @@ class Soundings:
             uniform = column.strides == (0,)
             taken = np.broadcast_to(column[:1], gates.shape) if uniform else column[gates]
             setattr(subset, name, _frozen(taken))
-        subset._mark(self.provisional[gates], self.trusted[gates])
+        subset._mark(_bits(self._provisional, gates), _bits(self._trusted, gates))
         return subset
 
     @property
@@ -270,7 +273,12 @@ class Soundings:
     @property
     def used(self) -> Mask:
         """Whether each gate takes part in simulations and inversions."""
-        return self.reason == ""
+        if self.reason.strides == (0,):
+            return np.full(self.reason.size, self.reason[0] == "")
+        kept = getattr(self, "_used", None)
+        if kept is None or kept[0] is not self.reason:
+            self._used = kept = self.reason, self.reason == ""
+        return kept[1].copy()
 
     @property
     def provisional(self) -> Mask:
@@ -304,7 +312,12 @@ class Soundings:
         if "error" in changes and np.isnan(self.error).all() and np.isnan(self.value).all():
             arguments["error_floor"] = None  # first data for a planned survey
         changed = Soundings(**{**arguments, **changes})
-        if (self._provisional or self._trusted) and np.array_equal(changed.sounding, self.sounding):
+        if not np.array_equal(changed.sounding, self.sounding):
+            return changed
+        if "sounding" not in changes:  # what has not changed is held once
+            for name in {"sounding", "channel", "component", *GATE_NUMBERS} - changes.keys():
+                setattr(changed, name, getattr(self, name))
+        if self._provisional or self._trusted:
             still = self.provisional & (changed.reason == self.reason)
             changed._mark(
                 changed.provisional if "provisional" in changes else still,
@@ -416,6 +429,12 @@ def _common_shape(arrays: dict[str, np.ndarray], shape: tuple[int, ...]) -> tupl
 def _frozen(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
+
+
+def _bits(packed: bytes, places: Indices) -> Mask:
+    if not packed:
+        return np.zeros(places.size, dtype=bool)
+    return np.frombuffer(packed, np.uint8)[places >> 3] & (128 >> (places & 7)) > 0
 
 
 def _outside(labels: Texts, allowed: Sequence[str]) -> Mask:

@@ -49,8 +49,9 @@ def likeliest_weights(
     slabs, model = Slabs(problem.joined, problem.size), assembly.start
     noise = batch.settings.target_rms**2
     held = 2 * VAGUE + 1e12 * (assembly.lower == assembly.upper)
-    data = slabs.arrange(0 * linear.prior_hessian, cast(Blocks, linear.gram).array / noise)
-    priors = slabs.arrange(linear.prior_hessian)
+    known = linear.prior_hessian.tocsr()
+    data = slabs.arrange(0 * known, cast(Blocks, linear.gram).array / noise)
+    priors = slabs.arrange(known)
     # Thin layers of extreme contrast explain much by small changes, so contrast must have a cost.
     contrasts = np.diff(np.log(earth.resistivity).mean(axis=0)) / _CONTRAST
     constant = assembly.misfit(model) / noise + contrasts @ contrasts

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..._utils.types import Floats, Mask
 from ...directives.base import GroupDirective
-from ...directives.cooling import CoolNoFurther, CoolToTarget, CoolUntilFitted
+from ...directives.cooling import CoolRoughly, CoolToTarget
 from ...directives.occam import OccamSearch
 from ...parameters import Earth
 from ...regularization.neighbours import Neighbours, components
+from ...simulation.rough_kernel import MANY, rough_density, squared_residuals
 from ..assembly import Assembly
-from ..batch import Batch
+from ..batch import Batch, batch_data
 from ..settings import Settings
 from ..stages import Outcome, Stages
 from ..starting_models import resampled, spread_interfaces, subdivided
@@ -27,7 +28,9 @@ _CLOSELY = 0.5  # RMS
 _ON_TARGET = 1.05
 _FEW = 20  # stations
 _COARSE_LAYERS = 15
-_FINER = 3  # layers in place of each of those, where they are too thick to fit
+_FOLLOWERS = 16  # stations that start from the model of one
+_DOUBTFUL = 1.3  # times the target RMS
+FINER = 3  # layers in place of each of those, where they are too thick to fit
 # Top and bottom of other starts as factors on the best half-space, and above what multiple of
 # the target RMS each is tried. A resistive cover on a conductor is the hardest earth to find.
 _OTHER_STARTS = ((5, 5, 1.3), (100, 0.3, 1.3), (0.2, 0.2, 1.3), (50, 50, 2), (5, 0.03, 2))
@@ -120,18 +123,24 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
     def rule(part: Batch) -> GroupDirective:
         beta = first_beta(part, _COARSE_LAYERS)
         if least_beta:
-            return CoolNoFurther(least_beta, target_rms=part.target_rms, beta0=beta)
+            return CoolRoughly(least_beta, target_rms=part.target_rms, beta0=beta)
         return CoolToTarget(target_rms=part.target_rms, beta0=beta)
 
-    outcome = fit_alone(alone, thickness, rule, stages, _TITLE)
     # Among many stations, chance alone leaves some above the target.
     chance = np.sqrt(np.log(max(len(batch) / _FEW, 1)) / np.maximum(batch.gates, 1))
     limit = np.minimum(_ON_TARGET + chance, UNDERSTATED) if least_beta else UNDERSTATED
+    if least_beta and np.count_nonzero(batch.gates) >= MANY and batch.guess is None:
+        outcome = _follow_neighbours(alone, thickness, stages, least_beta)
+        if (poor := np.flatnonzero(station_rms(batch, outcome) > limit)).size:
+            again = fit_alone(alone.subset(poor), thickness[poor], rule, stages, _TITLE)
+            outcome = outcome.improved(poor, again, again.squares < outcome.squares[poor])
+    else:
+        outcome = fit_alone(alone, thickness, rule, stages, _TITLE)
     poor = np.flatnonzero(station_rms(batch, outcome) > limit)
     if not poor.size:
         return outcome
     # Thick layers cannot place the top of a strong conductor, and that is no fault of the data.
-    fine, part = subdivided(outcome.earth, _FINER), alone.subset(poor)
+    fine, part = subdivided(outcome.earth, FINER), alone.subset(poor)
     assembly = Assembly(part, half_space_start(part, fine.thickness[poor]))
     rules = [OccamSearch(target_rms=part.target_rms)]
     again = stages.run("Trying thinner layers", assembly, rules, 20, extra=True)
@@ -139,20 +148,50 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
     return outcome._replace(earth=fine).improved(poor, again, cured) if cured.any() else outcome
 
 
+def _follow_neighbours(batch: Batch, thickness: Floats, stages: Stages, least: float) -> Outcome:
+    """Fit a few stations from half-spaces, and each of the others from the nearest of those."""
+    leaders = np.flatnonzero(batch.gates)[_FOLLOWERS // 2 :: _FOLLOWERS]
+    part = batch.subset(leaders)
+    rule = CoolRoughly(least, until_fitted=True, target_rms=part.target_rms)
+    led = stages.run(_TITLE, Assembly(part, half_space_start(part, thickness[leaders])), [rule], 20)
+    # Stations that are close in the order of the inversion are close on the ground.
+    nearest = np.searchsorted((leaders[1:] + leaders[:-1]) / 2, np.arange(len(batch)))
+    start = resampled(led.earth.at(nearest), thickness)
+    data = batch_data(batch.soundings, batch.workers, rough_density(batch.soundings, start))
+    beta = min(float(np.median(led.beta)), WARM_BETA * _COARSE_LAYERS)
+    rule = CoolRoughly(least, until_fitted=True, target_rms=batch.target_rms, beta0=beta)
+    return stages.run(_TITLE, Assembly(attrs.evolve(batch, data=data), start), [rule], 4)
+
+
+def _refit(batch: Batch, rough: Earth, stages: Stages) -> Outcome:
+    """Go on from `rough` models until they fit; of many stations, only with those that do not."""
+
+    def run(part: Batch, earth: Earth) -> Outcome:
+        beta = WARM_BETA * _COARSE_LAYERS
+        rule = CoolRoughly(until_fitted=True, target_rms=part.target_rms, beta0=beta)
+        return stages.run(_TITLE, Assembly(uncoupled(part), earth), [rule], 6)
+
+    if len(batch) < MANY:
+        return run(batch, rough)
+    squares = stages.by_chunks(_TITLE, squared_residuals, batch.soundings, rough)
+    outcome = Outcome(rough, np.ones(len(batch)), squares, squares, np.empty((0, 3)))
+    if (poor := np.flatnonzero(station_rms(batch, outcome) > _DOUBTFUL)).size:
+        again = run(batch.subset(poor), rough.at(poor))
+        outcome = outcome.improved(poor, again, np.ones(poor.size, dtype=bool))
+    return outcome
+
+
 def second_look(batch: Batch, earth: Earth, stages: Stages, least_beta: float) -> Outcome:
     """Go on from a first look's `earth`, with other errors, to the closest plausible fit."""
     beta = first_beta(batch, _COARSE_LAYERS, WARM_BETA * _COARSE_LAYERS)
-    rules = [CoolNoFurther(least_beta, target_rms=_CLOSELY, beta0=beta)]
+    rules = [CoolRoughly(least_beta, target_rms=_CLOSELY, beta0=beta)]
     return stages.run(_TITLE, Assembly(uncoupled(batch), earth), rules, 8)
 
 
 def weigh_stations(batch: Batch, stages: Stages) -> tuple[Batch, Outcome]:
     """Fit each station alone, and weigh the data of coupled ones by how well that goes."""
-    if batch.rough is None:
-        outcome = first_look(batch, stages)
-    else:
-        rules = [CoolUntilFitted(target_rms=batch.target_rms, beta0=WARM_BETA * _COARSE_LAYERS)]
-        outcome = stages.run(_TITLE, Assembly(uncoupled(batch), batch.rough), rules, 6)
+    rough = batch.rough
+    outcome = first_look(batch, stages) if rough is None else _refit(batch, rough, stages)
     if not batch.coupled:
         return batch, outcome
     rms, has_data = station_rms(batch, outcome), batch.gates > 0
@@ -171,4 +210,4 @@ def weigh_stations(batch: Batch, stages: Stages) -> tuple[Batch, Outcome]:
     good = has_data & (weight > 0)
     usual = {p: np.median(table[good], axis=0) for p, table in outcome.earth.items()}
     earth = Earth({p: np.where(good[:, None], outcome.earth[p], usual[p]) for p in usual})
-    return attrs.evolve(batch, data_weight=weight), outcome._replace(earth=earth)
+    return attrs.evolve(batch, data_weight=weight, rough=None), outcome._replace(earth=earth)

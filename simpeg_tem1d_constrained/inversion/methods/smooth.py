@@ -62,6 +62,7 @@ def _fit_together(
     """Invert coupled stations; the lateral weight is relative to the vertical roughness."""
     batch, coarse = weigh_stations(batch, stages)
     earth = resampled(coarse.earth, thickness)
+    own = np.maximum(station_rms(batch, coarse) * batch.data_weight, 1)
     lateral, target = batch.settings.lateral_weight, batch.settings.target_rms
     beta: float | None = WARM_BETA * (thickness.size + 1)
     if lateral is None and thickness.size:
@@ -78,8 +79,8 @@ def _fit_together(
     weights = Weights(1.0 if lateral is None else lateral)
     rules = [CoolToTarget(target_rms=target * batch.expected_rms, beta0=beta)]
     assembly = Assembly(batch, earth, weights=weights)
+    del coarse, earth  # a large survey needs the room
     outcome = stages.run("Inverting", assembly, rules, batch.settings.max_iterations)
-    own = np.maximum(station_rms(batch, coarse) * batch.data_weight, 1)
     # A weight beyond any that we would choose is meant to hold, whatever misfit it costs.
     free = (
         batch.start is None and thickness.size > 2 and np.max(weights.lateral) <= _LATERAL_RANGE[1]
