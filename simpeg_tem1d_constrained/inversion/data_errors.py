@@ -54,7 +54,7 @@ def _estimate_part(soundings: Soundings, guess: Earth | None) -> State:
     if not candidates(soundings).used.any():
         return as_arrays(as_stated(soundings))
     weighing, earth = _estimate(soundings, Stages(lambda text: None), guess)
-    gc.collect(1)  # SimPEG's parts refer to each other, so their arrays would linger
+    gc.collect()  # SimPEG's parts refer to each other, so their arrays would linger
     return as_arrays(weighing) | {p.name: table for p, table in earth.items()}
 
 

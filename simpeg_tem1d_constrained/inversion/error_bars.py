@@ -23,6 +23,7 @@ def error_bars(
     """The tables by their names in a `Result`, and whether they are exact rather than sampled."""
     stages.report(_TITLE)
     earth = outcome.earth
+    stages.tidy(batch)
     layout, own, depth, exact = _conditional(batch, outcome, weights)
     batch.data.survey.release()
     stages.tidy(batch)

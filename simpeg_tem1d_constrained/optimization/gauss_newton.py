@@ -102,6 +102,12 @@ class SparseGaussNewton(Bounded, Minimize):
             )
         return self._problem
 
+    def projection(self, x: Floats) -> Floats:
+        """Return `x` held to the bounds, which is `x` itself if it lies within them."""
+        below = self.lower is not None and np.any(x < self.lower)
+        above = self.upper is not None and np.any(x > self.upper)
+        return super().projection(x) if below or above else x
+
     def minimize(self, evalFunction: Callable[..., object], x0: Floats) -> Floats:
         """Run SimPEG's loop from `x0`, and return the last model."""
         # The inverse problem's own function knows one beta only, and collects garbage each time.

@@ -17,6 +17,7 @@ from simpeg_tem1d_constrained.inversion import stages
 from simpeg_tem1d_constrained.io.tables.data_table import write_data
 from simpeg_tem1d_constrained.kernel.recursion import THICKNESS, VALUES
 from simpeg_tem1d_constrained.output import result_folder
+from simpeg_tem1d_constrained.linalg.penalty import Penalty, Product
 from simpeg_tem1d_constrained.parallel import workers
 from simpeg_tem1d_constrained.parallel.remote_engine import RemoteSurvey
 from simpeg_tem1d_constrained.simulation.engine import Engine
@@ -76,9 +77,14 @@ def test_partitions_do_the_arithmetic_of_one_process(client, count):
     agree(lambda gram: gram.diagonal, *grams)
     agree(lambda gram: gram.times(vector), *grams)
     rows = sparse.random(5 * count, 5 * count, 0.1, random_state=1)
-    penalty, extra = sparse.csr_matrix(rows.T @ rows), random.uniform(1, 2, 5 * count)
+    ties = sparse.random(count, count, 0.1, "csr", random_state=2)
+    product = Product(ties, sparse.random(5, 5, 0.5, "csr", random_state=3)).squared
+    penalty = Penalty(5 * count, sparse.csr_matrix(rows.T @ rows), [product])
+    extra = random.uniform(1, 2, 5 * count)
+    agree(lambda gram: gram.preconditioner(penalty, extra, True).solve_own(vector), *grams)
+    agree(lambda gram: gram.preconditioner(penalty, extra, True).own_diagonal(), *grams)
     agree(lambda gram: gram.preconditioner(penalty, extra, True).solve(vector), *grams)
-    own = sparse.identity(5 * count, format="csr")
+    own = Penalty(5 * count, sparse.identity(5 * count, format="csr"))
     agree(lambda gram: gram.preconditioner(own, extra, False).solve(vector), *grams)
 
 
