@@ -7,15 +7,20 @@ from ..parameters import Earth
 from ..survey.soundings import Soundings
 from .from_soundings import plan_soundings
 
-MANY = 512  # stations, from which work is spared
+_MANY = 512  # stations, from which work is spared
 _DENSITY = 0.7
 _SAMPLE = 48  # stations
 _HARMLESS = 0.2  # of a gate's error
 
 
+def are_many(stations: int) -> bool:
+    """Whether a survey is large enough to be spared work."""
+    return stations >= _MANY
+
+
 def rough_density(soundings: Soundings, earth: Earth) -> float:
     """A lower `density` for a large survey, if a sample shows that its errors would hide that."""
-    if len(soundings) < MANY:
+    if not are_many(len(soundings)):
         return 1.0
     # The kernel is hardest pressed by the best conductors and by the best resistors.
     ranked = np.argsort(np.log(earth.resistivity).mean(axis=1), kind="stable")

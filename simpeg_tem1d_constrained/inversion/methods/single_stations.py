@@ -11,7 +11,7 @@ from ...directives.cooling import CoolRoughly, CoolToTarget
 from ...directives.occam import OccamSearch
 from ...parameters import Earth
 from ...regularization.neighbours import Neighbours, components
-from ...simulation.rough_kernel import MANY, rough_density, squared_residuals
+from ...simulation.rough_kernel import are_many, rough_density, squared_residuals
 from ..assembly import Assembly
 from ..batch import Batch, batch_data
 from ..settings import Settings
@@ -129,7 +129,7 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
     # Among many stations, chance alone leaves some above the target.
     chance = np.sqrt(np.log(max(len(batch) / _FEW, 1)) / np.maximum(batch.gates, 1))
     limit = np.minimum(_ON_TARGET + chance, UNDERSTATED) if least_beta else UNDERSTATED
-    if least_beta and np.count_nonzero(batch.gates) >= MANY and batch.guess is None:
+    if least_beta and are_many(np.count_nonzero(batch.gates)) and batch.guess is None:
         outcome = _follow_neighbours(alone, thickness, stages, least_beta)
         if (poor := np.flatnonzero(station_rms(batch, outcome) > limit)).size:
             again = fit_alone(alone.subset(poor), thickness[poor], rule, stages, _TITLE)
@@ -171,7 +171,7 @@ def _refit(batch: Batch, rough: Earth, stages: Stages) -> Outcome:
         rule = CoolRoughly(until_fitted=True, target_rms=part.target_rms, beta0=beta)
         return stages.run(_TITLE, Assembly(uncoupled(part), earth), [rule], 6)
 
-    if len(batch) < MANY:
+    if not are_many(len(batch)):
         return run(batch, rough)
     squares = stages.by_chunks(_TITLE, squared_residuals, batch.soundings, rough)
     outcome = Outcome(rough, np.ones(len(batch)), squares, squares, np.empty((0, 3)))
