@@ -9,7 +9,13 @@ from simpeg.utils import Identity
 from .._utils.types import Floats, Indices
 from ..errors import UnsupportedError
 from ..linalg.penalty import Penalty, Product
-from ..regularization.base import Rows, gauss_newton_hessian, hessian_version
+from ..regularization.base import (
+    Rows,
+    as_product,
+    gauss_newton_hessian,
+    hessian_version,
+    row_squares,
+)
 from .data_term import leaves
 
 _SQUARED_ROWS = BaseRegularization.__call__, Rows.__call__
@@ -25,7 +31,7 @@ class ModelTerm:
 
     def _product(self, term: BaseObjectiveFunction) -> Product | None:
         """The weighted rows of `term`, if they are a product over these very blocks."""
-        product = term.product if isinstance(term, Rows) else None
+        product = as_product(term)
         return product if product and product.within.shape[1] == self._size else None
 
     @property
@@ -41,7 +47,7 @@ class ModelTerm:
                 total[0] += multiplier * term(model)
                 continue
             if product := self._product(term):
-                owners, squares = _first_columns(product.across), term.row_squares(model)
+                owners, squares = _first_columns(product.across), row_squares(term, model)
             else:
                 if id(term) not in self._owners:
                     self._owners[id(term)] = _first_columns(_rows_deriv(term, model)) // self._size

@@ -97,33 +97,9 @@ class Rows(BaseSparse):
         if not (isinstance(value, float) and value == 2):
             BaseSparse.norm.fset(self, value)
 
-    @property
-    def product(self) -> Product | None:
-        """The weighted rows as a Kronecker product, while they are one.
-
-        :meta private:
-        """
-        return self._unwritten[1] if self._unwritten and self._unmapped else None
-
-    def row_squares(self, m: Floats) -> Floats:
-        """The term's value, by the rows of the `product`'s first factor.
-
-        :meta private:
-        """
-        assert self.product
-        (across, within), model = self.product.factors, self._mapped(m)
-        squares = np.empty(across.shape[0])
-        for first in range(0, squares.size, _ROWS_AT_ONCE):
-            some = slice(first, first + _ROWS_AT_ONCE)
-            rows = np.zeros((squares[some].size, within.shape[0]))
-            part = across[some] if squares.size > _ROWS_AT_ONCE else across
-            Product(part, within).add_times(model, rows)
-            squares[some] = np.vecdot(rows, rows)
-        return squares
-
     def __call__(self, m: Floats) -> float:
         """Return the term's value."""
-        return self.row_squares(m).sum() if self.product else super().__call__(m)
+        return row_squares(self, m).sum() if as_product(self) else super().__call__(m)
 
     def _check_size(self, source: str, found: int | str, wanted: int | str) -> None:
         if "*" not in (found, wanted) and found != wanted:
@@ -191,9 +167,9 @@ class Rows(BaseSparse):
 
     def deriv(self, m: Floats) -> Floats:
         """Return the gradient."""
-        if self.product:
+        if product := as_product(self):
             half = np.zeros(self._shape[1])
-            self.product.squared.add_times(self._mapped(m), half)
+            product.squared.add_times(self._mapped(m), half)
             return 2 * half
         return 2 * (self.f_m_deriv(m).T @ (self.W @ (self.W @ self.f_m(m))))
 
@@ -211,11 +187,33 @@ class Rows(BaseSparse):
             self.set_weights(irls=self.get_lp_weights(self.f_m(m)))
 
 
+def as_product(term: object) -> Product | None:
+    """The weighted rows of `term` as a Kronecker product, while they are one."""
+    if isinstance(term, Rows) and term._unwritten and term._unmapped:
+        return term._unwritten[1]
+    return None
+
+
+def row_squares(term: Rows, m: Floats) -> Floats:
+    """The value of a term that is a product, by the rows of its first factor."""
+    product, model = as_product(term), term._mapped(m)
+    assert product
+    across, within = product.factors
+    squares = np.empty(across.shape[0])
+    for first in range(0, squares.size, _ROWS_AT_ONCE):
+        some = slice(first, first + _ROWS_AT_ONCE)
+        rows = np.zeros((squares[some].size, within.shape[0]))
+        part = across[some] if squares.size > _ROWS_AT_ONCE else across
+        Product(part, within).add_times(model, rows)
+        squares[some] = np.vecdot(rows, rows)
+    return squares
+
+
 def gauss_newton_hessian(term: Rows, m: Floats) -> sparse.csr_matrix:
     """The Hessian of `term` at model `m`, without keeping a copy as ``deriv2`` does."""
-    if term.product:
+    if product := as_product(term):
         term._mapped(m)  # which checks it
-    weighted = term.product.tocsr() if term.product else term.W @ term.f_m_deriv(m)
+    weighted = product.tocsr() if product else term.W @ term.f_m_deriv(m)
     hessian = weighted.T.tocsr() @ weighted
     hessian.data *= 2
     return hessian
@@ -223,8 +221,8 @@ def gauss_newton_hessian(term: Rows, m: Floats) -> sparse.csr_matrix:
 
 def hessian_version(term: Rows, m: Floats) -> object:
     """An object that stays the same for as long as the Hessian of `term` does."""
-    if term.product:
-        return term.product
+    if product := as_product(term):
+        return product
     at = np.array(() if term._linear and term._unmapped else term._mapped(m))
     old = term._state
     if not (old and old[0] is term.W and old[1] is term.mapping and np.array_equal(old[2], at)):

@@ -30,12 +30,10 @@ class SoundingRows(Rows):
         self._size, self._layout_judged, self._warned = size, False, False
         super().__init__(operator, weights, **kwargs)
 
-    def check_owners(self, owners: Indices | None) -> None:
+    def _check_owners(self, owners: Indices | None) -> None:
         """Warn once if the simulation's `owners` of the parameters are not those assumed.
 
         None says that the simulation too takes the model sounding after sounding.
-
-        :meta private:
         """
         if owners is not None and self._unmapped and owners.size == self.nP:
             table = owners.reshape(-1, self._size)
@@ -72,7 +70,7 @@ def check_layout(terms: Sequence[object], simulations: Sequence[object], model: 
             owners = None if linear.separates else _owners(linear.chain, simulation.n_soundings)
             for term in terms:
                 if isinstance(term, SoundingRows):
-                    term.check_owners(owners)
+                    term._check_owners(owners)
 
 
 def _owners(chain: sparse.csr_matrix, count: int) -> Indices:

@@ -7,6 +7,7 @@ from simpeg_tem1d_constrained.linalg import blocks, multilevel
 from simpeg_tem1d_constrained.linalg.conjugate_gradients import NormalMatrix
 from simpeg_tem1d_constrained.linalg.jacobian_rows import RowBlocks
 from simpeg_tem1d_constrained.linalg.penalty import Penalty, Product
+from simpeg_tem1d_constrained.regularization.base import as_product
 
 SIZE = 4
 
@@ -79,7 +80,7 @@ def test_a_roughness_is_the_same_as_a_product_and_written_out():
     ):
         lean, full = make(), make()
         rows = (full.W @ full.f_m_deriv(model)).toarray()
-        assert lean.product is not None and full.product is None
+        assert as_product(lean) is not None and as_product(full) is None
         for term in (lean, full):
             assert term(model) == pytest.approx(np.sum((rows @ model) ** 2))
             np.testing.assert_allclose(term.deriv(model), 2 * rows.T @ rows @ model, atol=1e-12)

@@ -16,8 +16,8 @@ from simpeg_tem1d_constrained.appraisal import posterior
 from simpeg_tem1d_constrained.inversion import stages
 from simpeg_tem1d_constrained.io.tables.data_table import write_data
 from simpeg_tem1d_constrained.kernel.recursion import THICKNESS, VALUES
-from simpeg_tem1d_constrained.output import result_folder
 from simpeg_tem1d_constrained.linalg.penalty import Penalty, Product
+from simpeg_tem1d_constrained.output import result_folder
 from simpeg_tem1d_constrained.parallel import workers
 from simpeg_tem1d_constrained.parallel.remote_engine import RemoteSurvey
 from simpeg_tem1d_constrained.simulation.engine import Engine
