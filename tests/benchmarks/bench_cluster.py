@@ -22,8 +22,12 @@ from small_surveys import TABLES, basin, local_cluster
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.parallel import workers
 
-OPTIONS = {"method": "sci", "layers": 30, "errors": "stated"}
+OPTIONS = {"method": "sci", "layers": 30}
 traffic = defaultdict(Counter)
+
+
+def name_of(function):
+    return getattr(function, "func", function).__qualname__
 
 
 def size(items):
@@ -35,12 +39,12 @@ class Metered(workers.Workers):
     """Counts the pickled arguments and results of each kind of task."""
 
     def _start(self, function, keep, columns):
-        traffic[function.__qualname__].update(calls=1, out=sum(map(size, columns)))
+        traffic[name_of(function)].update(calls=1, out=sum(map(size, columns)))
         return super()._start(function, keep, columns)
 
     def ask(self, function, *columns):
         results = super().ask(function, *columns)
-        traffic[function.__qualname__].update(back=size(results))
+        traffic[name_of(function)].update(back=size(results))
         return results
 
 

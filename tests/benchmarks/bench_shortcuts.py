@@ -1,4 +1,4 @@
-"""What the shortcuts of large surveys cost in model error, on long lines spoiled as field data are."""
+"""What the shortcuts of large surveys cost in model error, on long spoiled lines."""
 
 import sys
 import time

@@ -5,8 +5,8 @@ from scipy import linalg, sparse
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.linalg import blocks, multilevel
 from simpeg_tem1d_constrained.linalg.conjugate_gradients import NormalMatrix
-from simpeg_tem1d_constrained.linalg.jacobian_rows import RowBlocks
 from simpeg_tem1d_constrained.linalg.penalty import Penalty, Product
+from simpeg_tem1d_constrained.linalg.row_blocks import RowBlocks
 from simpeg_tem1d_constrained.regularization.base import as_product
 
 SIZE = 4

@@ -129,7 +129,7 @@ def first_look(batch: Batch, stages: Stages, least_beta: float = 0.0) -> Outcome
     # Among many stations, chance alone leaves some above the target.
     chance = np.sqrt(np.log(max(len(batch) / _FEW, 1)) / np.maximum(batch.gates, 1))
     limit = np.minimum(_ON_TARGET + chance, UNDERSTATED) if least_beta else UNDERSTATED
-    if least_beta and are_many(np.count_nonzero(batch.gates)) and batch.guess is None:
+    if least_beta and are_many(int(np.count_nonzero(batch.gates))) and batch.guess is None:
         outcome = _follow_neighbours(alone, thickness, stages, least_beta)
         if (poor := np.flatnonzero(station_rms(batch, outcome) > limit)).size:
             again = fit_alone(alone.subset(poor), thickness[poor], rule, stages, _TITLE)
