@@ -223,7 +223,7 @@ def _blocks(text: str, header: Header, width: int) -> Iterator[_Block]:
         stop = end if stop < 0 else stop
         part = text[start:stop]
         if count := _count_if_tidy(part, title, header.separator, width):
-            places = np.unique(np.linspace(0, len(part) - 1, 100).astype(int)).tolist()
+            places = np.unique(np.linspace(0, len(part) - 1, 1000).astype(int)).tolist()
             starts = dict.fromkeys(part.rfind("\n", 0, place) + 1 for place in places)
             sample = [next(_lines(part, place)) for place in starts]
             yield _Block(text, slice(start, stop), line + np.arange(count), sample)
