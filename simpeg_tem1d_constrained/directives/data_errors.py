@@ -8,12 +8,12 @@ from simpeg import directives
 from .._utils import checks
 from ..errors import UnsupportedError
 from ..parameters import Earth
+from ..processing.couplings import places_on_lines, unbroken_runs
 from ..processing.error_model import fit_findings, noise_findings
 from ..processing.weighing import weigh
 from ..simulation.array_survey import ArraySurvey
 from ..simulation.preliminary_fit import linear_fit
 from ..simulation.stitched import Simulation1DStitched
-from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
 
 _NEAR = 2.0  # median residual, in errors, below which a model is worth judging the data by
@@ -71,7 +71,7 @@ class UpdateDataErrors(directives.InversionDirective):
         resistivity = np.reshape(simulation.rho, (count, -1))
         thickness = np.ravel([] if simulation.thicknesses is None else simulation.thicknesses)
         earth = Earth.of(resistivity, np.resize(thickness, (count, resistivity.shape[1] - 1)))
-        fit, lines = linear_fit(self._stated, earth), find_lines(self._stated)
+        fit, lines = linear_fit(self._stated, earth), unbroken_runs(places_on_lines(self._stated))
         self._found = fit_findings(self._stated, fit, self._found, lines)
         self._done += 1
         self._reweight()

@@ -5,16 +5,16 @@ import gc
 import attrs
 import numpy as np
 
+from .._utils.types import Indices
 from ..directives.base import State
 from ..parameters import RESISTIVITY, THICKNESS, Earth
-from ..processing.couplings import Coupling
+from ..processing.couplings import Coupling, places_on_lines, unbroken_runs
 from ..processing.error_model import fit_findings, noise_findings
 from ..processing.joining import as_arrays, joined
 from ..processing.weighing import Weighing, as_stated, candidates, weigh, with_errors
 from ..regularization.neighbours import Neighbours
 from ..simulation.preliminary_fit import linear_fit
 from ..simulation.rough_kernel import rough_density
-from ..survey.lines import find_lines
 from ..survey.soundings import Soundings
 from .batch import batch_data
 from .methods.single_stations import FINER, first_look, second_look
@@ -32,15 +32,16 @@ def estimate_data_errors(
     soundings: Soundings, stages: Stages, guess: Earth | None = None
 ) -> tuple[Weighing, Earth]:
     """The errors, and the last rough models; each part of a large survey is judged on its own."""
+    places = places_on_lines(soundings)
     if len(chunks(len(soundings))) == 1:
-        return _estimate(soundings, stages, guess)
-    parts = stages.saved_chunks(_TITLE, _estimate_part, soundings, guess)
+        return _estimate(soundings, places, stages, guess)
+    parts = stages.saved_chunks(_TITLE, _estimate_part, soundings, places, guess)
     free = dict.fromkeys([RESISTIVITY, THICKNESS, *(guess or ())])
     earths = [Earth({p: part[p.name] for p in free if p.name in part}) for part in parts]
     # One part may have needed thinner layers, and another may have no data.
     finest = max(filter(None, earths), key=lambda earth: earth.thickness.shape[1], default=None)
     if finest is None:
-        return _estimate(soundings, stages, guess)  # which says so
+        return _estimate(soundings, places, stages, guess)  # which says so
     for number, (earth, part) in enumerate(zip(earths, parts, strict=True)):
         if not earth:
             earths[number] = finest.at(np.zeros(part["gain"].size, dtype=np.int64))
@@ -50,17 +51,19 @@ def estimate_data_errors(
     return joined(soundings, parts), whole
 
 
-def _estimate_part(soundings: Soundings, guess: Earth | None) -> State:
+def _estimate_part(soundings: Soundings, places: Indices, guess: Earth | None) -> State:
     if not candidates(soundings).used.any():
         return as_arrays(as_stated(soundings))
-    weighing, earth = _estimate(soundings, Stages(lambda text: None), guess)
+    weighing, earth = _estimate(soundings, places, Stages(lambda text: None), guess)
     gc.collect()  # SimPEG's parts refer to each other, so their arrays would linger
     return as_arrays(weighing) | {p.name: table for p, table in earth.items()}
 
 
-def _estimate(soundings: Soundings, stages: Stages, guess: Earth | None) -> tuple[Weighing, Earth]:
+def _estimate(
+    soundings: Soundings, places: Indices, stages: Stages, guess: Earth | None
+) -> tuple[Weighing, Earth]:
     """Fit with room for every fault, and again with those that were found."""
-    judged, count, lines = candidates(soundings), len(soundings), find_lines(soundings)
+    judged, count, lines = candidates(soundings), len(soundings), unbroken_runs(places)
     stages.report("Measuring the noise")
     found = noise_findings(judged, cautious=True)
     data, alone = with_errors(soundings, judged, found), Neighbours([], [], count)

@@ -121,7 +121,11 @@ class Stages:
         return np.concatenate(list(self._map(title, function, runs, soundings, *tables)))
 
     def saved_chunks(
-        self, title: str, function: Callable[..., State], soundings: Soundings, earth: Earth | None
+        self,
+        title: str,
+        function: Callable[..., State],
+        soundings: Soundings,
+        *tables: Earth | Indices | None,
     ) -> list[State]:
         """As `by_chunks`, for long work: each run's result is kept as an extra stage."""
         runs, first = chunks(len(soundings)), self._counts[True] + 1
@@ -129,7 +133,7 @@ class Stages:
         stages = [-first - number for number in range(len(runs))]
         states = [self._checkpoint.recall(stage) if self._checkpoint else {} for stage in stages]
         missing = [number for number, state in enumerate(states) if not state]
-        results = self._map(title, function, [runs[n] for n in missing], soundings, earth)
+        results = self._map(title, function, [runs[n] for n in missing], soundings, *tables)
         for number, state in zip(missing, results, strict=True):
             self._stage, states[number] = stages[number], state
             self.save(state)
@@ -140,7 +144,7 @@ class Stages:
         title: str,
         function: Callable[..., T],
         runs: list[slice],
-        *tables: Soundings | Earth | Floats | None,
+        *tables: Soundings | Earth | Floats | Indices | None,
     ) -> Iterator[T]:
         """The result for each run of stations, from the cluster or from threads."""
 

@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._utils.types import Floats, Indices, Mask
+from ..survey.lines import find_lines
+from ..survey.soundings import Soundings
 from .linear_fit import DecayTable
 
+_LONGEST_STEP = 2  # places on a line; across a wider gap, a station is no witness
 _REACH = 2  # stations on either side
 _COVERED = 0.7  # of a decay's span of log time, which a neighbour's gates must share
 _PROOF = 25.0  # chi-square of a departure, beyond what noise gives
@@ -41,6 +44,22 @@ class Couplings(NamedTuple):
     cause: Indices  # a `Coupling`
     size: Floats  # of its effect at each gate, in the table's scale
     gain: Floats  # the decay over its neighbours', where that is the cause
+
+
+def places_on_lines(soundings: Soundings) -> Indices:
+    """Numbers that rise by one along a line, and leap between lines; -1 without a position."""
+    places, first = np.full(len(soundings), -1), 0
+    for line in find_lines(soundings):
+        if line.located:
+            places[line.stations] = first + np.arange(line.stations.size)
+            first += line.stations.size + _LONGEST_STEP
+    return places
+
+
+def unbroken_runs(places: Indices) -> list[Indices]:
+    """Stations in order along their lines, from the `places_on_lines` of any part of a survey."""
+    order = np.argsort(places)[np.count_nonzero(places < 0) :]
+    return np.split(order, 1 + np.flatnonzero(np.diff(places[order]) > _LONGEST_STEP))
 
 
 def line_neighbours(lines: list[Indices], span: Floats, sound: Mask) -> tuple[Indices, Mask]:

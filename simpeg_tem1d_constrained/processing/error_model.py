@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from .._utils.types import Floats, Indices, Mask
-from ..survey.lines import Line
 from ..survey.soundings import Soundings
 from .couplings import Coupling, Couplings, find_couplings, line_neighbours
 from .decays import Decays, decays_of
@@ -107,9 +106,12 @@ def _suspicion(decays: Decays) -> Floats:
 
 
 def fit_findings(
-    soundings: Soundings, fit: LinearFit, before: Findings, lines: list[Line]
+    soundings: Soundings, fit: LinearFit, before: Findings, lines: list[Indices]
 ) -> Findings:
-    """What the residuals of `fit` show, which was made with the errors of `before`."""
+    """What the residuals of `fit` show, which was made with the errors of `before`.
+
+    `lines` are runs of neighbouring stations, as from `couplings.unbroken_runs`.
+    """
     gates = _Gates(soundings)
     if not len(gates.decays):
         return gates.findings()
@@ -147,7 +149,7 @@ class _Judge:
         gates: _Gates,
         fit: LinearFit,
         before: Findings,
-        lines: list[Line],
+        lines: list[Indices],
     ) -> None:
         self._gates, self._fit = gates, fit
         decays, predicted = gates.decays, fit.predicted[gates.place]
@@ -222,14 +224,14 @@ class _Judge:
 
 
 def _neighbours(
-    lines: list[Line], gates: _Gates, error: Floats, sound: Mask
+    lines: list[Indices], gates: _Gates, error: Floats, sound: Mask
 ) -> tuple[Indices, Mask]:
     decays, station = gates.decays, gates.station
     span = np.full((sound.size, 2), [np.inf, -np.inf])
     clear = np.abs(decays.value) > 3 * error
     np.minimum.at(span[:, 0], station[clear], np.log(decays.delay[clear]))
     np.maximum.at(span[:, 1], station[clear], np.log(decays.delay[clear]))
-    return line_neighbours([line.stations for line in lines if line.located], span, sound)
+    return line_neighbours(lines, span, sound)
 
 
 def _neighbouring_decays(station: Indices, channel: Indices, neighbours: Indices) -> Indices:

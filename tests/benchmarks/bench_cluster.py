@@ -92,7 +92,7 @@ if __name__ == "__main__":
         # Imports and compiled code are in place before anything is counted.
         tem.invert(basin(4, 3), client=client, quiet=True, lateral_weight=1, **OPTIONS)
         client.run(received)
-        workers.Workers, gauge = Metered, Gauge(cluster)
+        sys.modules[tem.invert.__module__].Workers, gauge = Metered, Gauge(cluster)
         gauge.start()
         result = tem.invert(soundings, client=client, **OPTIONS)
         memory, cpu = (gauge.peak - gauge.first_memory) / count / 1e3, gauge.cpu() - gauge.first_cpu

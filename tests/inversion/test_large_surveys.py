@@ -8,6 +8,7 @@ from spoiled_lines import model_error, spoiled
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.inversion import batch, data_errors, stages
 from simpeg_tem1d_constrained.parameters import Earth
+from simpeg_tem1d_constrained.processing.couplings import places_on_lines, unbroken_runs
 from simpeg_tem1d_constrained.simulation import rough_kernel
 
 OPTIONS = {"layers": 12, "lateral_weight": 3, "quiet": True}
@@ -61,3 +62,12 @@ def test_a_part_may_have_no_data_and_finished_parts_are_not_judged_again(tmp_pat
         tem.invert(data, progress=interrupt, **options, layers=12, lateral_weight=3)
     monkeypatch.setattr(data_errors, "_estimate", None)
     assert_same(tem.invert(data, resume=True, **options, **OPTIONS), expected, rtol=1e-12)
+
+
+def test_a_line_that_a_part_holds_only_in_pieces_has_no_witnesses_across_its_gaps():
+    data = basin(12, 2)
+    lost = np.where(np.arange(24) == 23, np.nan, 0)
+    data = data.replace(x=data.x + lost, y=data.y + lost)
+    part = np.array([14, 0, 1, 3, 4, 8, 9, 11, 12, 13, 23])
+    runs = unbroken_runs(places_on_lines(data)[part])
+    assert [part[run].tolist() for run in runs] == [[0, 1, 3, 4], [8, 9, 11], [12, 13, 14]]
