@@ -22,6 +22,7 @@ from .weights import GradedWeights, SpaceCache, grades, hold_chargeability
 #: SimPEG's defaults, in the order of the rows of `materials`' tables.
 POLARIZATION = {"eta": 0.0, "tau": 1.0, "c": 0.5}
 MAGNETISM = {"mu": mu_0, "dchi": 0.0, "tau1": 1e-10, "tau2": 10.0}
+_POLARIZING, _MAGNETIZING = frozenset(POLARIZATION), frozenset(MAGNETISM)
 # Extreme trial models of a line search are held to these, so that results stay finite.
 _LIMITS = {
     "sigma": (1e-12, 1e8),
@@ -140,9 +141,9 @@ class Plan:
         sigma = _held("sigma", conductivity, np.empty(shape))
         thick = _held("thicknesses", thickness, np.empty((count, layers - 1)))
         polarization = magnetism = None
-        if POLARIZATION.keys() & wanted or ("eta" in more and np.any(more["eta"])):
+        if not _POLARIZING.isdisjoint(wanted) or ("eta" in more and np.any(more["eta"])):
             polarization = _table(POLARIZATION, more, shape)
-        if MAGNETISM.keys() & wanted or _is_magnetic(more):
+        if not _MAGNETIZING.isdisjoint(wanted) or (more and _is_magnetic(more)):
             magnetism = _table(MAGNETISM, more, shape)
         parts = [(0, only)]
         if polarization is not None:
@@ -173,8 +174,9 @@ class Plan:
                 if by_height.size:  # the height enters as exp(-2 wavenumber h)
                     slope = weights._replace(space=-2 * weights.wavenumbers * weights.space)
                     runs.append((slope, *earth, entries[:0], by_height, jacobian))
-                pieces = spans(own.sounding.size, grain)
-                calls += [(*span, own, *run) for run in runs for span in pieces]
+                for run in runs:
+                    for span in spans(own.sounding.size, grain):
+                        calls.append((*span, own, *run))
         run_all(respond, calls)
         if by_height.size:
             rows = slice(None) if only is None else only[self.sounding]
@@ -192,7 +194,8 @@ def _is_magnetic(given: dict[str, Floats]) -> bool:
 
 
 def _held(name: str, values: Floats | float, out: Floats) -> Floats:
-    return np.minimum(np.fmax(values, _LIMITS[name][0]), _LIMITS[name][1], out=out)
+    low, high = _LIMITS[name]
+    return np.minimum(np.fmax(values, low, out=out), high, out=out)
 
 
 def _table(defaults: dict[str, float], given: dict[str, Floats], shape: tuple[int, ...]) -> Floats:

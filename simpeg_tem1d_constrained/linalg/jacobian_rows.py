@@ -36,25 +36,32 @@ def _state(rows: int, columns: int) -> dict[str, object]:
 
 
 @compiled
-def is_diagonal(indptr: _Places, indices: _Places) -> bool:
-    """Whether each row of a sparse matrix holds its diagonal entry, and no other."""
-    for row in range(indptr.size - 1):
-        if indptr[row + 1] != row + 1 or indices[row] != row:
-            return False
+def only_scales(indptr: _Places, indices: _Places, width: int) -> bool:
+    """Whether a sparse matrix has one entry a row, in rising columns within each `width` rows."""
+    for first in range(0, indptr.size - 1, width):
+        for row in range(first, first + width):
+            if indptr[row + 1] != row + 1 or (row > first and indices[row] <= indices[row - 1]):
+                return False
     return True
 
 
 @compiled
 def fill_csr(
-    sounding: Indices, rows: Floats, scale: Floats, data: Floats, indices: _Places, indptr: _Places
+    sounding: Indices,
+    rows: Floats,
+    scale: Floats,
+    columns: _Places,
+    data: Floats,
+    indices: _Places,
+    indptr: _Places,
 ) -> None:
-    """Write the rows as a sparse matrix over all soundings' parameters, with scaled columns."""
+    """Write the rows as a sparse matrix; each sounding's parameters have a scale and a column."""
     width, indptr[0] = rows.shape[1], 0
     for datum in range(rows.shape[0]):
         start, first = datum * width, sounding[datum] * width
-        own, places, factors = data[start:], indices[start:], scale[first:]
+        own, factors, places, given = data[start:], scale[first:], indices[start:], columns[first:]
         for column in range(width):
-            own[column], places[column] = rows[datum, column] * factors[column], first + column
+            own[column], places[column] = rows[datum, column] * factors[column], given[column]
         indptr[datum + 1] = start + width
 
 

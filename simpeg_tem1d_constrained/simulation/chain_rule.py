@@ -54,45 +54,69 @@ class Linearization(NamedTuple):
 
 
 class Elementwise(NamedTuple):
-    """A map of each value alone, applied without SimPEG.
+    """A map whose every value follows one parameter alone, applied without SimPEG.
 
-    SimPEG takes as long to make its diagonal matrix as the kernel takes for a sounding's Jacobian.
+    SimPEG takes as long to make one diagonal matrix as the kernel takes for a sounding's Jacobian.
     """
 
-    factors: list[type]  # in the order in which they act
     size: int | str  # of the model, or "*" for any
+    picked: Indices | None  # the parameter of each value, unless all are taken in turn
+    factors: list[type]  # in the order in which they act
 
     @classmethod
     def of(cls, mapping: maps.IdentityMap) -> "Elementwise | None":
         """The same map, or None if it may be of another kind, as any subclass may."""
-        factors, pending = [], [mapping]
+        size = length = mapping.shape[1]
+        picked, pending = None, [mapping]
+        factors: list[type] = []
         while pending:
             if type(factor := pending.pop()) is maps.ComboMap:
                 pending += factor.maps
-            elif type(factor) in _ELEMENTWISE and factor.shape[1] in ("*", mapping.shape[1]):
+            elif type(factor) is maps.Projection and picked is None and not factors:
+                picked, length = factor.P.indices, factor.shape[0]
+            elif type(factor) in _ELEMENTWISE and factor.shape[1] in ("*", length):
                 factors.append(type(factor))
             else:
                 return None
-        return cls(factors, mapping.shape[1])
+        return cls(size, picked, factors or [maps.IdentityMap])
 
     def values(self, model: Floats) -> Floats:
         """The map's values."""
+        x = model if self.picked is None else model.take(self.picked)
         for factor in self.factors:
-            model = _ELEMENTWISE[factor][0](model)
-        return model
+            x = _ELEMENTWISE[factor][0](x)
+        return x
 
-    def derivative(self, model: Floats) -> sparse.csr_matrix:
-        """The map's derivative."""
-        slopes = None
+    def slopes(self, model: Floats) -> Floats:
+        """The derivative of each value by its parameter."""
+        x, slopes = model if self.picked is None else model.take(self.picked), None
         for factor in self.factors:
             function, slope = _ELEMENTWISE[factor]
-            own = slope(model, model := function(model))
+            own = slope(x, x := function(x))
             if slopes is not None:
                 own = own * slopes
                 own[~np.isfinite(own)] = 0  # where a wild model has overflowed, the kernel holds it
             slopes = own
-        steps = np.arange(model.size + 1, dtype=index_type(model.size))
-        return unchecked_csr(own, steps[:-1], steps, model.size)
+        return own
+
+
+def elementwise_chain(
+    parts: list[tuple[Elementwise, int]], count: int, model: Floats
+) -> sparse.csr_matrix:
+    """As `interleave`, for the derivatives of such maps at `model`."""
+    size = model.size
+    if len(parts) == 1 and (own := parts[0][0]).picked is None and size == count * parts[0][1]:
+        steps = np.arange(size + 1, dtype=index_type(size))
+        return unchecked_csr(own.slopes(model), steps[:-1], steps, size)
+    slopes, columns, total = [], [], 0
+    for own, width in parts:
+        picked = np.arange(size) if own.picked is None else own.picked
+        slopes.append(per_sounding(own.slopes(model), count, width))
+        columns.append(per_sounding(picked, count, width))
+        total += count * width
+    kind = index_type(max(size, total))
+    data, indices = np.concatenate(slopes, axis=1), np.concatenate(columns, axis=1, dtype=kind)
+    return unchecked_csr(data.ravel(), indices.ravel(), np.arange(total + 1, dtype=kind), size)
 
 
 def interleave(parts: list[tuple[sparse.spmatrix, int]], count: int) -> sparse.csr_matrix:

@@ -95,16 +95,18 @@ class Engine:
         (data, width), (total, size) = self._rows.shape, chain.shape
         kind = jacobian_rows.index_type(max(data * width, total, size))
         arrays = np.empty(data * width), np.empty(data * width, kind), np.empty(data + 1, kind)
-        diagonal = jacobian_rows.is_diagonal(chain.indptr, chain.indices)
-        scale = np.asarray(chain.data, dtype=float) if diagonal else np.ones(total)
-        jacobian_rows.fill_csr(self.sounding, self._rows, scale, *arrays)
-        matrix = jacobian_rows.unchecked_csr(*arrays, size if diagonal else total)
-        return matrix if diagonal else matrix @ chain
+        if width and jacobian_rows.only_scales(chain.indptr, chain.indices, width):
+            scale = np.asarray(chain.data, dtype=float)
+            jacobian_rows.fill_csr(self.sounding, self._rows, scale, chain.indices, *arrays)
+            return jacobian_rows.unchecked_csr(*arrays, size)
+        ones, in_turn = np.ones(total), np.arange(total, dtype=kind)
+        jacobian_rows.fill_csr(self.sounding, self._rows, ones, in_turn, *arrays)
+        return jacobian_rows.unchecked_csr(*arrays, total) @ chain
 
     def dense(self, chain: sparse.csr_matrix) -> Floats:
         """`matrix` as an array."""
-        alone = self.count == 1 and chain.shape[0] == chain.shape[1]
-        if alone and jacobian_rows.is_diagonal(chain.indptr, chain.indices):
+        alone = chain.shape == (width := self._rows.shape[1], width)
+        if alone and jacobian_rows.only_scales(chain.indptr, chain.indices, width):
             return np.multiply(self._rows, chain.data, dtype=float)
         return self.matrix(chain).toarray()
 

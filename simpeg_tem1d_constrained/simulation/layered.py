@@ -148,10 +148,13 @@ class Simulation1DLayered(Simulation1DStitched):
         self._chain_at = None
         return Engine(plan, len(self._locations))
 
-    def _layer_tables(self) -> tuple[Floats, Floats]:
-        sigma, thicknesses, count = self._read("sigma"), self._read("thicknesses"), self.n_soundings
-        thickness = None if thicknesses is None else np.ravel(thicknesses)
-        sigma, thickness = layer_tables(np.ravel(sigma), thickness, 1, bool(self._given.maps))
+    def _layer_tables(self, count: int) -> tuple[Floats, Floats]:
+        sigma, thickness = self._read("sigma"), self._read("thicknesses")
+        flat = (
+            np.asarray(sigma).ravel(),
+            None if thickness is None else np.asarray(thickness).ravel(),
+        )
+        sigma, thickness = layer_tables(*flat, 1, bool(self._given.maps))
         if count == 1:
             return sigma, thickness
         return sigma.repeat(count, axis=0), thickness.repeat(count, axis=0)

@@ -20,7 +20,7 @@ from ..kernel.verified import Concern, Quantity, earth_concerns
 from ..parameters import OPTIONAL_PARAMETERS, PARAMETERS
 from ..survey.soundings import Soundings
 from .array_survey import ArraySurvey
-from .chain_rule import Elementwise, Linearization, interleave
+from .chain_rule import Elementwise, Linearization, elementwise_chain, interleave
 from .engine import Engine
 from .from_simpeg import plan_stock_survey
 from .layer_tables import check_viscous_times, layer_tables, optional_table
@@ -230,7 +230,7 @@ class Simulation1DStitched(BaseSimulation):
 
     def fields(self, m: ArrayLike | None = None) -> Floats:
         """Return the data vector, which is all that this simulation keeps as fields."""
-        return self._update(m, ())
+        return self._update(m, ())[0]
 
     def dpred(self, m: ArrayLike | None = None, f: Floats | None = None) -> Floats:
         """Return the predicted data for model `m`."""
@@ -272,7 +272,7 @@ class Simulation1DStitched(BaseSimulation):
         """
         if not (wanted := tuple(self._given.maps)):
             raise InputError("derivatives need a sigmaMap, rhoMap or another map")
-        return Linearization(self._update(m, wanted), self._engine, self._chain())
+        return Linearization(*self._update(m, wanted))
 
     @property
     def _given(self) -> _Given:
@@ -280,10 +280,9 @@ class Simulation1DStitched(BaseSimulation):
             found = {name: getattr(self, f"{name}Map", None) for name in _ALL}
             mapped = {name: mapping for name, mapping in found.items() if mapping is not None}
             simple = {name: own for name in mapped if (own := Elementwise.of(mapped[name]))}
-            names = (p.keyword for p in OPTIONAL_PARAMETERS)
-            self._known = _Given(
-                mapped, simple, [n for n in names if n in mapped or self._is_set(n)]
-            )
+            names = [p.keyword for p in OPTIONAL_PARAMETERS]
+            optional = [name for name in names if name in mapped or self._is_set(name)]
+            self._known = _Given(mapped, simple, optional)
         return self._known
 
     def _is_set(self, name: str) -> bool:
@@ -295,56 +294,54 @@ class Simulation1DStitched(BaseSimulation):
         given, model = self._given, self.model
         if name not in given.maps or type(model) is not np.ndarray:
             return getattr(self, name)
-        own = given.elementwise.get(name)
-        return (
-            own.values(model) if own and own.size in ("*", model.size) else given.maps[name] * model
-        )
+        if (own := given.elementwise.get(name)) and own.size in ("*", model.size):
+            return own.values(model)
+        return given.maps[name] * model
 
     def _take_model(self, m: ArrayLike) -> None:
         """Set `model`. SimPEG's checks are slow, and one like the last is known to pass them."""
         last = self.model
-        alike = type(m) is type(last) is np.ndarray and (m.shape, m.dtype) == (
-            last.shape,
-            last.dtype,
-        )
+        alike = type(m) is type(last) is np.ndarray and m.shape == last.shape and m.dtype == float
         if alike and self._given.maps and not self._delete_on_model_update:
-            self._model = m
+            self.__dict__["_model"] = m
             return
         if np.shape(m) != np.shape(last):
             self.model = None  # SimPEG would compare the two
         self.model = m
 
-    def _update(self, m: ArrayLike | None, wanted: tuple[str, ...]) -> Floats:
+    def _update(
+        self, m: ArrayLike | None, wanted: tuple[str, ...]
+    ) -> tuple[Floats, Engine, sparse.csr_matrix | None]:
+        """The data and the engine at `m`, and the chain if derivatives are `wanted`."""
         if m is not None:
             self._take_model(m)
-        with np.errstate(over="ignore", divide="ignore"):  # reading a property runs its map
-            conductivity, thickness = self._layer_tables()
-            self._layers = conductivity.shape[1]
-            more = self._optional_tables()
+        engine = self._engine
+        with np.errstate(all="ignore"):  # the maps may overflow on a wild model
+            conductivity, thickness = self._layer_tables(engine.count)
+            more = self._optional_tables(*conductivity.shape) if self._given.optional else {}
+            chain = self._chain(*conductivity.shape) if wanted else None
         self._warn(earth_concerns(conductivity, **more))
-        return self._engine.update(conductivity, thickness, wanted, **more)
+        return engine.update(conductivity, thickness, wanted, **more), engine, chain
 
-    def _layer_tables(self) -> tuple[Floats, Floats]:
+    def _layer_tables(self, count: int) -> tuple[Floats, Floats]:
         sigma, thicknesses = self._read("sigma"), self._read("thicknesses")
-        return layer_tables(sigma, thicknesses, self.n_soundings, bool(self._given.maps))
+        return layer_tables(sigma, thicknesses, count, bool(self._given.maps))
 
-    def _optional_tables(self) -> dict[str, Floats]:
+    def _optional_tables(self, count: int, layers: int) -> dict[str, Floats]:
         """Those optional parameters that differ from their defaults, with a row per sounding."""
         mapped, _, names = self._given
-        if not names:
-            return {}
-        shape = self.n_soundings, self._layers
-        tables = {n: optional_table(_ALL[n], self._read(n), *shape, n in mapped) for n in names}
+        tables = {
+            n: optional_table(_ALL[n], self._read(n), count, layers, n in mapped) for n in names
+        }
         check_viscous_times(tables)
         return tables
 
-    def _chain(self) -> sparse.csr_matrix:
-        (mapped, elementwise, _), model, count = self._given, self.model, self.n_soundings
-        widths = [_ALL[name].count(self._layers) for name in mapped]
-        if elementwise and len(widths) == 1 and model.size == count * widths[0]:
-            (only,) = elementwise.values()
-            with np.errstate(all="ignore"):
-                return only.derivative(model)
+    def _chain(self, count: int, layers: int) -> sparse.csr_matrix:
+        (mapped, elementwise, _), model = self._given, self.model
+        widths = [_ALL[name].count(layers) for name in mapped]
+        if len(elementwise) == len(mapped):
+            direct = list(zip(elementwise.values(), widths, strict=True))
+            return elementwise_chain(direct, count, model)
         # SimPEG's own cache would miss small changes of the model, and edits in place.
         if self._chain_at is None or not np.array_equal(self._chain_at[0], model):
             found = (mapping.deriv(model) for mapping in mapped.values())

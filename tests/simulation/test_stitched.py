@@ -258,6 +258,9 @@ class Doubled(maps.ExpMap):
         maps.ExpMap(),
         maps.LogMap() * maps.ReciprocalMap(),
         maps.ExpMap() * (maps.ReciprocalMap() * maps.ExpMap(nP=3)),
+        maps.ExpMap(nP=3) * maps.Projection(3, np.array([2, 0, 1])),
+        maps.Projection(3, np.array([1, 1, 0])),
+        maps.Projection(3, np.array([2, 0, 1])) * maps.ExpMap(),
         Doubled(),
     ],
 )
