@@ -21,8 +21,8 @@ CASES = {
     "A": (np.geomspace(1e-5, 1e-2, 30), 30, np.zeros(3)),
     "B": (np.geomspace(5e-4, 2e-2, 30), 36, np.r_[100, 50, 0.0]),
 }
-# Per point and layer with the shortest series. The longest takes 165, and a thick layer 180.
-OPERATIONS = 117
+# Per point and layer with the shortest series. The longest takes 173, and a thick layer 180.
+OPERATIONS = 109
 
 
 def survey(case, count):
@@ -123,12 +123,13 @@ def main():
         stock = per_sounding(tdem.Simulation1DLayered, case, 1, 5)
         print(f"Case {case}\n  Simulation1DLayered {1e3 * stock[0]:9.3f} {1e3 * stock[1]:9.3f}")
         print(f"  empymod             {1e3 * empymod_forward(case):9.3f}")
-        for count in (1, 200):
-            ours = per_sounding(tem.Simulation1DStitched, case, count, 15)
-            times, ratios = " ".join(f"{1e3 * t:9.3f}" for t in ours), stock / ours
+        ours = {n: per_sounding(tem.Simulation1DStitched, case, n, 3000 // n) for n in (1, 200)}
+        for count, own in ours.items():
+            times, ratios = " ".join(f"{1e3 * t:9.3f}" for t in own), stock / own
             print(
                 f"  ours, {count:3} at once   {times}   {ratios[0]:.0f} and {ratios[1]:.0f} times"
             )
+        print("  One at once against 200:", (ours[1] / ours[200]).round(2))
         points, each = kernel_alone(case)
         share = OPERATIONS / each / peak
         print(f"  {points:.0f} point-layers, {1e9 * each:.1f} ns each, over {share:.0%} of peak")
