@@ -83,7 +83,7 @@ class Stages:
         """
         self._counts[extra] += 1
         self._stage = -self._counts[True] if extra else self._counts[False]
-        state = self._checkpoint.recall(self._stage) if self._checkpoint else {}
+        state = self._recall(self._stage)
         if state and state["model"].size != assembly.start.size:
             state = {}
         elif state and "history" not in state:
@@ -100,6 +100,9 @@ class Stages:
         """Free the arrays of a large batch's SimPEG parts, which refer to each other."""
         if len(batch) > _CHUNK:
             gc.collect()
+
+    def _recall(self, stage: int) -> State:
+        return self._checkpoint.recall(stage) if self._checkpoint else {}
 
     def save(self, state: State) -> None:
         """Write the state of the running stage, if there is a checkpoint."""
@@ -131,12 +134,13 @@ class Stages:
         runs, first = chunks(len(soundings)), self._counts[True] + 1
         self._counts[True] += len(runs)
         stages = [-first - number for number in range(len(runs))]
-        states = [self._checkpoint.recall(stage) if self._checkpoint else {} for stage in stages]
+        states = list(map(self._recall, stages))
         missing = [number for number, state in enumerate(states) if not state]
         results = self._map(title, function, [runs[n] for n in missing], soundings, *tables)
         for number, state in zip(missing, results, strict=True):
-            self._stage, states[number] = stages[number], state
+            self._stage = stages[number]
             self.save(state)
+            states[number] = self._recall(self._stage) or state  # which is then held only once
         return states
 
     def _map(
