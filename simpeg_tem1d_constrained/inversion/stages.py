@@ -1,6 +1,5 @@
 """Runs SimPEG's loop for each stage of a method, with progress and checkpoints."""
 
-import gc
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -10,6 +9,7 @@ import numpy as np
 from simpeg.directives import InversionDirective
 from simpeg.inversion import BaseInversion
 
+from .._utils.memory import release_memory
 from .._utils.types import Floats, Indices, Mask
 from ..directives.base import GroupDirective, State
 from ..directives.damping import MarquardtDamping
@@ -92,14 +92,15 @@ class Stages:
             rules = [MarquardtDamping(initial=damping), *rules]
             if assembly.batch.settings.robust:
                 rules.insert(0, GraduateThreshold())
+            self.tidy(assembly.batch)
             state = _Recorder(self, title, assembly, rules, state, iterations).run()
             self.tidy(assembly.batch)
         return Outcome(assembly.earth(state["model"]), *(state[name] for name in _RESULTS[1:]))
 
     def tidy(self, batch: Batch) -> None:
-        """Free the arrays of a large batch's SimPEG parts, which refer to each other."""
+        """Free what earlier work on a large batch has left behind."""
         if len(batch) > _CHUNK:
-            gc.collect()
+            release_memory()
 
     def _recall(self, stage: int) -> State:
         return self._checkpoint.recall(stage) if self._checkpoint else {}
