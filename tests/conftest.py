@@ -8,6 +8,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _bytecode_for_subprocesses(tmp_path_factory):
+    """Where Python may keep no bytecode, each process that a test starts would compile SimPEG."""
+    if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+        os.environ["PYTHONPYCACHEPREFIX"] = str(tmp_path_factory.mktemp("bytecode"))
+
+
 @pytest.fixture(autouse=True)
 def _quick_collections():
     """SimPEG collects garbage at every evaluation; spare it all that is already loaded."""

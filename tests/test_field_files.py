@@ -143,6 +143,7 @@ def test_protem_tables_load_through_a_mapping():
     assert (data.time[0], data.value[0]) == pytest.approx((6.813e-6, 5.113e-4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*LAYERED, GRAPHITE, field_files.coyote_valley, protem])
 def test_nothing_is_lost_in_the_data_table(tmp_path, name):
     data = name() if callable(name) else tem.read(FOLDER / name)
@@ -156,6 +157,7 @@ def test_aseg_gdf2_responses():
     assert off[:, :35].max() < 0.005 and off.max() < 0.035
 
 
+@pytest.mark.slow
 def test_stem_files():
     folder = FOLDER / "stem"
     data = tem.read(folder / "20x20.xyz", system=folder / "20x20.gex")

@@ -4,17 +4,14 @@ Each is a line of public_surface.txt. Add lines for what is new; never change or
 """
 
 import inspect
-import json
 from pathlib import Path
 
 import typer
-import xarray as xr
 from command import run
+from surface import PINNED, columns, pinned
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.cli.app import app
-
-PINNED = Path(__file__).with_name("public_surface.txt")
 
 
 def arguments(name, function):
@@ -50,20 +47,6 @@ def flags():
                 yield f"tem1d {name} {flag}, {usage}"
 
 
-def columns(folder, label):
-    for path in folder.iterdir():
-        names = []
-        if path.suffix == ".csv":
-            names = path.read_text(encoding="utf-8-sig").partition("\n")[0].split(",")
-        elif path.suffix == ".json":
-            content = json.loads(path.read_text(encoding="utf-8"))
-            names = [*content, *(f"settings.{key}" for key in content.get("settings", ()))]
-        elif path.name == "result.nc":
-            with xr.open_dataset(path) as dataset:
-                names = [*dataset.variables, *dataset.attrs]
-        yield from (f"{label} {path.name} {name}".strip() for name in ("", *names))
-
-
 def test_the_public_surface_is_the_pinned_one(demo, tmp_path):
     found = {*python_names(), *flags(), *columns(demo, "invert:")}
     for name, *options in (
@@ -74,7 +57,10 @@ def test_the_public_surface_is_the_pinned_one(demo, tmp_path):
         out = tmp_path / options[-1]
         assert run(name, demo / "data.csv", *options, "--out", out).status == 0
         found.update(columns(out, f"{options[-1] if name == 'image' else name}:"))
+    ensemble = tem.load(Path(__file__).with_name("fixtures") / "ensemble_format_1.nc")
+    ensemble.save(tmp_path / "sample", below=20)
+    found.update(columns(tmp_path / "sample", "sample:"))
+    found |= pinned("check-3d:")  # those are compared where a check is run
     (tmp_path / PINNED.name).write_text("\n".join(sorted(found)) + "\n", encoding="utf-8")
-    pinned = set(PINNED.read_text(encoding="utf-8").splitlines())
-    assert not pinned - found, "these were promised"
-    assert not found - pinned, f"pin these, or make them private; see {tmp_path / PINNED.name}"
+    assert not pinned() - found, "these were promised"
+    assert not found - pinned(), f"pin these, or make them private; see {tmp_path / PINNED.name}"

@@ -28,6 +28,7 @@ def test_the_edge_effect_is_the_published_one():
     assert_allclose(departures, [0.0687, 0.2631], atol=0.01)
 
 
+@pytest.mark.slow
 def test_cmd_places_the_middle_layers_across_a_fixed_loop():
     found = example("fixed_loop_cmd")
     assert all(result.rms <= 1 for result in found["results"].values())
@@ -48,6 +49,7 @@ def test_occam_recovers_five_earths():
     assert_allclose(found["results"]["HK", 0.001].resistivity.max(), 200, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_wlci_finds_dipping_layers():
     found = example("dipping_layers")
     for (name, dip), (alone, coupled) in found["errors"].items():
@@ -55,6 +57,7 @@ def test_wlci_finds_dipping_layers():
         assert found["results"][name, dip][1].rms <= 1.1
 
 
+@pytest.mark.slow
 def test_lci_and_wlci_part_three_wet_zones():
     results = example("coal_seams")["results"]
     truth = earths.coal_seams(seed=5, loop=40)

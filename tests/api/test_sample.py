@@ -186,6 +186,7 @@ def test_functions_of_the_samples(ensemble):
         made.percentile(50, [-1])
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_the_call_returns(smooth, ensemble, tmp_path, monkeypatch):
     from simpeg_tem1d_constrained.output.netcdf import write_netcdf
 

@@ -1,8 +1,14 @@
-"""Print the tables of docs/field-data.md: other codes' responses, and each file's inversion."""
+"""Print the tables of docs/field-data.md: other codes' responses, and each file's inversion.
+
+With --cost, print what each inversion costs beside one of clean data.
+"""
 
 import sys
+import timeit
 import warnings
+from functools import partial
 from pathlib import Path
+from time import process_time
 
 import numpy as np
 
@@ -54,7 +60,28 @@ def invert_each():
         )
 
 
+def cost_against_clean_data():
+    """Each inversion's CPU time, and that of the same stations and gates with 3 % noise alone."""
+    print("\n| Input | Stations | CPU s | Clean | Ratio |\n|---|---|---|---|---|")
+    glacier = "sonnblick", tem.read(sorted(FOLDER.glob("sonnblick/*.tem"))[0])
+    for name, data in [*surveys(), glacier]:
+        planned = data.replace(value=None, error=None, reason="")
+        clean = tem.forward(planned, [60, 15, 100], [12, 25], noise=0.03, random_seed=0)
+        field, plain = (
+            min(
+                timeit.repeat(
+                    partial(tem.invert, each, quiet=True), timer=process_time, number=1, repeat=2
+                )
+            )
+            for each in (data, clean)
+        )
+        print(f"| {name} | {len(data)} | {field:.2f} | {plain:.2f} | {field / plain:.1f} |")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    compare_responses()
-    invert_each()
+    if "--cost" in sys.argv:
+        cost_against_clean_data()
+    else:
+        compare_responses()
+        invert_each()

@@ -162,6 +162,7 @@ def test_bad_input_leaves_neither_lock_nor_folder(name, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_its_folder_free(demo, tmp_path):
     holding = (
         f"import sys, {atomic.__name__} as atomic\n"
@@ -186,6 +187,7 @@ def test_a_file_system_without_locks_is_still_written_to(demo, tmp_path, monkeyp
     assert [path.name for path in tmp_path.iterdir()] == ["models_inv.xyz"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

@@ -48,6 +48,7 @@ def unfinished(soundings, tmp_path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

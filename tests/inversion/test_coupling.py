@@ -24,6 +24,7 @@ def pairs(result):
     return sorted(map(tuple, np.sort(result.neighbours).tolist()))
 
 
+@pytest.mark.slow
 def test_a_dipping_interface_is_recovered_better_than_by_single_soundings():
     truth = two_layers(21)
     alone, coupled = (tem.invert(truth.data, method) for method in ("marquardt", "wlci"))
@@ -104,6 +105,7 @@ def test_shuffling_the_stations_changes_nothing(method, model):
     assert shuffled.settings == plain.settings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layers", [1, 2, 3, 10])
 @pytest.mark.parametrize(
     "method", ["occam", "minimum-structure", "cmd", "marquardt", "lci", "wlci"]

@@ -79,6 +79,7 @@ def scrambled(data, station):
     return data.replace(value=value, error=data.error * value / data.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_station_that_cannot_be_fitted_is_flagged_and_spoils_no_other(truth, method):
     with pytest.warns(UserWarning) as caught:

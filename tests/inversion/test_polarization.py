@@ -121,6 +121,7 @@ def test_every_method_fits_polarized_ground(method, options):
     assert 0.15 < result.parameters["chargeability"][0, 0] < 0.7
 
 
+@pytest.mark.slow
 def test_viscous_ground_is_not_taken_for_a_deep_conductor():
     truth = ground.line("laterite", count=3)
     result = invert(truth.data, lateral_weight=10)
@@ -141,6 +142,7 @@ def test_on_gives_the_alternative_to_an_effect_that_cannot_be_proved():
     assert plain.resistivity.min() < 10 < viscous.resistivity.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [9, 10, 32, 46], ids=["offset", "reversed", "cable", "cable 2"])
 def test_faults_that_turn_a_decay_negative_are_not_polarization(seed):
     data = ground.plain_survey(seed)
@@ -148,6 +150,7 @@ def test_faults_that_turn_a_decay_negative_are_not_polarization(seed):
     assert not invert(data, layers=10).parameters
 
 
+@pytest.mark.slow
 def test_plain_lines_and_one_polarized_station_cost_no_trial(monkeypatch):
     monkeypatch.setattr(choice, "Trials", None)
     clean, clay = spoiled(count=12, faults=()).truth.data, ground.line("clay", count=12).data

@@ -36,6 +36,7 @@ SPELLINGS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(
     names=st.fixed_dictionaries({role: st.sampled_from([*own]) for role, own in SPELLINGS.items()}),
@@ -107,6 +108,7 @@ TOKENS = ["", "\n", " ", ",", ";", "\t", '"', "/", "=", "-", "0", "-1", "nan", "
 DAMAGE = st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 4, 30, 10**6]), st.sampled_from(TOKENS))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.DataWarning")
 @pytest.mark.parametrize("name", FORMATS)
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from simpeg_tem1d_constrained.kernel import compiling
 
 INNER = "from compiling import inlined\n@inlined\ndef inner():\n    return {}\n"
@@ -26,6 +28,7 @@ print(outer(), len(outer.stats.cache_hits), pool)
 """
 
 
+@pytest.mark.slow
 def test_editing_an_inlined_file_recompiles_and_no_thread_pool_starts(tmp_path):
     shutil.copy(compiling.__file__, tmp_path)
     (tmp_path / "outer.py").write_text(OUTER)

@@ -9,6 +9,7 @@ import pytest
 from command import run
 from earths_3d import EARTHS, fixed_loop, model_error, response_3d, with_noise
 from numpy.testing import assert_allclose, assert_array_equal
+from surface import columns, pinned
 
 import simpeg_tem1d_constrained as tem
 from simpeg_tem1d_constrained.mesh3d import running
@@ -51,6 +52,7 @@ def test_flat_layers_stand(moving, moving_check):
     assert_array_equal(np.isnan(check.predicted), moving.soundings.sounding == 2)
 
 
+@pytest.mark.slow
 def test_a_block_does_not_stand_and_is_not_made_worse():
     result = inverted("goaf")
     check = tem.check_3d(result, corrections=3, **COARSE)
@@ -102,8 +104,10 @@ def test_a_check_alone_writes_no_result(moving_check, tmp_path):
         "check.json",
         "check.png",
     ]
+    assert set(columns(tmp_path, "check-3d:")) == pinned("check-3d:")
 
 
+@pytest.mark.slow
 def test_every_skips_stations_and_changes_nothing_at_the_others(moving, moving_check):
     check = tem.check_3d(moving, every=2, **COARSE)
     assert check.flag.tolist() == ["", "not checked", "not checked", ""]
@@ -118,6 +122,7 @@ def test_processes_give_the_same(moving, moving_check):
     assert_allclose(check.predicted, moving_check.predicted, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same(moving, moving_check):
     distributed = pytest.importorskip("distributed")
     local = {"processes": False, "n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}

@@ -19,6 +19,7 @@ SURVEYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore:The MetaSimulation")
 @pytest.mark.parametrize("kind", SURVEYS)
 def test_the_corrected_data_belong_to_the_true_earth_on_that_mesh(kind):

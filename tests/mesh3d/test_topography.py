@@ -27,6 +27,7 @@ def result():
     return tem.invert(tem.forward(planned, [100, 10], [40]), "marquardt", layers=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["tensor", "tree"])
 def test_the_mesh_is_built_around_the_topography(result, kind):
     mesh = tem.build_mesh(result, kind=kind, cell_size=(20, 20, 10), topography=DEM)
@@ -66,6 +67,7 @@ def test_a_mesh_or_a_topography_in_other_coordinates_is_noticed(result):
         tem.build_mesh(result.soundings)
 
 
+@pytest.mark.slow
 def test_the_export_command_takes_a_reach(result, tmp_path):
     result.save(tmp_path)
     flags = ["--format", "ubc", "--cell-size", 40, 40, 20, "--background-resistivity", 1e4]
