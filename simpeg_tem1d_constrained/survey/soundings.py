@@ -274,7 +274,7 @@ class Soundings:
     def used(self) -> Mask:
         """Whether each gate takes part in simulations and inversions."""
         if self.reason.strides == (0,):
-            return np.full(self.reason.size, self.reason[0] == "")
+            return np.repeat(self.reason[:1] == "", self.reason.size)
         kept = getattr(self, "_used", None)
         if kept is None or kept[0] is not self.reason:
             self._used = kept = self.reason, self.reason == ""

@@ -14,7 +14,15 @@ from simpeg_tem1d_constrained.simulation import rough_kernel
 OPTIONS = {"layers": 12, "lateral_weight": 3, "quiet": True}
 
 
-@pytest.mark.parametrize("more", [{}, {"method": "wlci", "layers": 3}, {"model": "sharp"}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"method": "wlci", "layers": 3},
+        {"model": "sharp"},
+        {"method": "occam", "lateral_weight": None},
+    ],
+)
 def test_single_precision_rows_give_the_same_section(more, monkeypatch):
     data, options = basin(6, 3), OPTIONS | {"errors": "stated"} | more
     expected = tem.invert(data, **options)
