@@ -85,7 +85,8 @@ def _assembly(batch: Batch, earth: Earth, weights: Weights, rim: Mask) -> Assemb
         assembly.regularization.irls_threshold = LAST_THRESHOLD
         assembly.regularization.update_weights(assembly.start)
     held = np.repeat(rim, assembly.layout.size)
-    assembly.lower[held] = assembly.upper[held] = assembly.start[held]
+    assembly.lower = np.where(held, assembly.start, assembly.lower)
+    assembly.upper = np.where(held, assembly.start, assembly.upper)
     return assembly
 
 
