@@ -1,6 +1,7 @@
 """``errors="auto"``: fit each station roughly, and let the error model judge the residuals."""
 
 import gc
+from functools import partial
 
 import attrs
 import numpy as np
@@ -35,7 +36,8 @@ def estimate_data_errors(
     places = places_on_lines(soundings)
     if len(chunks(len(soundings))) == 1:
         return _estimate(soundings, places, stages, guess)
-    parts = stages.saved_chunks(_TITLE, _estimate_part, soundings, places, guess)
+    estimate = partial(_estimate_part, len(soundings))
+    parts = stages.saved_chunks(_TITLE, estimate, soundings, places, guess)
     free = dict.fromkeys([RESISTIVITY, THICKNESS, *(guess or ())])
     earths = [Earth({p: part[p.name] for p in free if p.name in part}) for part in parts]
     # One part may have needed thinner layers, and another may have no data.
@@ -51,16 +53,17 @@ def estimate_data_errors(
     return joined(soundings, parts), whole
 
 
-def _estimate_part(soundings: Soundings, places: Indices, guess: Earth | None) -> State:
+def _estimate_part(total: int, soundings: Soundings, places: Indices, guess: Earth | None) -> State:
     if not candidates(soundings).used.any():
         return as_arrays(as_stated(soundings))
-    weighing, earth = _estimate(soundings, places, Stages(lambda text: None), guess)
+    silent, share = Stages(lambda text: None), len(soundings) / total
+    weighing, earth = _estimate(soundings, places, silent, guess, share)
     gc.collect()  # SimPEG's parts refer to each other, so their arrays would linger
     return as_arrays(weighing) | {p.name: table for p, table in earth.items()}
 
 
 def _estimate(
-    soundings: Soundings, places: Indices, stages: Stages, guess: Earth | None
+    soundings: Soundings, places: Indices, stages: Stages, guess: Earth | None, share: float = 1
 ) -> tuple[Weighing, Earth]:
     """Fit with room for every fault, and again with those that were found."""
     judged, count, lines = candidates(soundings), len(soundings), unbroken_runs(places)
@@ -72,7 +75,7 @@ def _estimate(
     earth = first_look(batch, stages, _LEAST_BETA).earth
     density = rough_density(data, earth)
     stages.report(_TITLE)
-    found = fit_findings(judged, linear_fit(judged, earth, density), found, lines)
+    found = fit_findings(judged, linear_fit(judged, earth, density), found, lines, share)
     for _ in range(2):
         # One decay alone proves distortion only if an earth that tries to fit it fails.
         # Smooth couplings are fitted too, so that each model speaks for its own station's data.
@@ -82,7 +85,7 @@ def _estimate(
         batch = attrs.evolve(batch, data=batch_data(data, stages.workers, density))
         earth = second_look(batch, earth, stages, _LEAST_BETA).earth
         stages.report(_TITLE)
-        found = fit_findings(judged, linear_fit(judged, earth), found, lines)
+        found = fit_findings(judged, linear_fit(judged, earth), found, lines, share)
         # So does a system whose distortion, seen from one fit, vanishes from the next.
         if found.common_distortion[clear].all():
             break

@@ -95,10 +95,12 @@ def find_couplings(
     judged: Mask,
     inner: Mask,
     channel: Indices,
+    share: float,
 ) -> Couplings:
     """Compare the `judged` decays with the tables `expected` from each of their neighbours.
 
     Those that are not `inner` lie near the end of a line, where the ground may simply change.
+    The table holds this `share` of the survey.
     """
     value, count = table.value, len(variance)
     ground, judged = np.zeros(value.shape), judged.copy()
@@ -112,7 +114,7 @@ def find_couplings(
     departure, change = _departures(value, expected, inner)
     weights = table.present * judged[:, None] / (variance + ground + change**2)
     excess = _without_spikes(weights * departure**2) - table.present.sum(axis=1) / 2
-    proof = _PROOF + 2 * np.log(max(count / _FEW, 1))  # among many, chance gives larger ones
+    proof = _PROOF + 2 * np.log(max(count / share / _FEW, 1))  # chance gives more among many
     strong = excess.max(axis=0) > proof
     excess = np.maximum(excess, _bump_proof(table, departure, weights) * inner)
     found = Couplings(np.zeros(count, dtype=np.int64), np.zeros(value.shape), np.ones(count))

@@ -106,18 +106,19 @@ def _suspicion(decays: Decays) -> Floats:
 
 
 def fit_findings(
-    soundings: Soundings, fit: LinearFit, before: Findings, lines: list[Indices]
+    soundings: Soundings, fit: LinearFit, before: Findings, lines: list[Indices], share: float = 1
 ) -> Findings:
     """What the residuals of `fit` show, which was made with the errors of `before`.
 
-    `lines` are runs of neighbouring stations, as from `couplings.unbroken_runs`.
+    `lines` are runs of neighbouring stations, as from `couplings.unbroken_runs`, and `share` is
+    the part of the survey that `soundings` are.
     """
     gates = _Gates(soundings)
     if not len(gates.decays):
         return gates.findings()
     judge = _Judge(soundings, gates, fit, Findings(*np.array(before)[:, gates.place]), lines)
     # Each fault is judged with room for the others, the coarsest first.
-    cause, coupling, gain = judge.couplings()
+    cause, coupling, gain = judge.couplings(share)
     common, distortion = judge.distortion(cause == Coupling.NONE)
     offset = judge.offsets()
     spike, misfit = judge.outliers()
@@ -171,8 +172,8 @@ class _Judge:
         self._late = table.scaled(before.offset)
         self._coupled, self._spiked = np.zeros((2, *self._random.shape))
 
-    def couplings(self) -> Couplings:
-        """The decays that depart from their neighbours."""
+    def couplings(self, share: float) -> Couplings:
+        """The decays that depart from their neighbours, in this `share` of a survey."""
         table, neighbours, place = self.table, self._neighbours, self._gates.place
         judged = neighbours[self._station, 0] >= 0
         expected = np.broadcast_to(table.value, (neighbours.shape[1], *table.value.shape))
@@ -182,7 +183,7 @@ class _Judge:
             expected = np.array([table.table(response / self.error) for response in responses])
         usual = table.scaled(np.maximum(self.noise.usual_error, self._floor))
         variance, inner = usual + self._early + self._late, self._inner[self._station]
-        found = find_couplings(table, variance, expected, judged, inner, self._channel)
+        found = find_couplings(table, variance, expected, judged, inner, self._channel, share)
         self._coupled = (SHARED * found.size) ** 2
         return found
 

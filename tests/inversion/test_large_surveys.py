@@ -79,3 +79,16 @@ def test_a_line_that_a_part_holds_only_in_pieces_has_no_witnesses_across_its_gap
     part = np.array([14, 0, 1, 3, 4, 8, 9, 11, 12, 13, 23])
     runs = unbroken_runs(places_on_lines(data)[part])
     assert [part[run].tolist() for run in runs] == [[0, 1, 3, 4], [8, 9, 11], [12, 13, 14]]
+
+
+def test_a_part_asks_as_much_proof_of_a_fence_as_its_whole_survey():
+    data, size = basin(120), np.zeros(120)
+    size[5::10] = np.geomspace(0.04, 0.6, 12)
+    at = data.time[10]
+    bump = (size * data.value[data.time == at])[data.sounding] * np.exp(1 - data.time / at)
+    data = data.replace(value=data.value + bump)
+    given = data, places_on_lines(data), stages.Stages(lambda text: None), None
+    alone, among_many = (
+        set(np.flatnonzero(data_errors._estimate(*given, share)[0].coupling)) for share in (1, 1e-6)
+    )
+    assert {105, 115} <= among_many < alone <= set(np.flatnonzero(size))
