@@ -11,7 +11,7 @@ from ..directives.base import State
 from ..parameters import RESISTIVITY, THICKNESS, Earth
 from ..processing.couplings import Coupling, places_on_lines, unbroken_runs
 from ..processing.error_model import fit_findings, noise_findings
-from ..processing.joining import as_arrays, joined
+from ..processing.joining import as_arrays, joined, placed
 from ..processing.weighing import Weighing, as_stated, candidates, weigh, with_errors
 from ..regularization.neighbours import Neighbours
 from ..simulation.preliminary_fit import linear_fit
@@ -36,8 +36,11 @@ def estimate_data_errors(
     places = places_on_lines(soundings)
     if len(chunks(len(soundings))) == 1:
         return _estimate(soundings, places, stages, guess)
-    estimate = partial(_estimate_part, len(soundings))
-    parts = stages.saved_chunks(_TITLE, estimate, soundings, places, guess)
+    # Parts follow the lines: where one is cut, a station has witnesses on one side only.
+    along = np.argsort(places, kind="stable")
+    runs = [np.sort(along[some]) for some in chunks(len(soundings))]
+    estimate, stations = partial(_estimate_part, len(soundings)), np.concatenate(runs)
+    parts = stages.saved_chunks(_TITLE, estimate, runs, soundings, places, guess)
     free = dict.fromkeys([RESISTIVITY, THICKNESS, *(guess or ())])
     earths = [Earth({p: part[p.name] for p in free if p.name in part}) for part in parts]
     # One part may have needed thinner layers, and another may have no data.
@@ -49,8 +52,8 @@ def estimate_data_errors(
             earths[number] = finest.at(np.zeros(part["gain"].size, dtype=np.int64))
         elif earth.thickness.shape[1] < finest.thickness.shape[1]:
             earths[number] = subdivided(earth, FINER)
-    whole = Earth({p: np.concatenate([earth[p] for earth in earths]) for p in free})
-    return joined(soundings, parts), whole
+    whole = Earth({p: placed([earth[p] for earth in earths], stations) for p in free})
+    return joined(soundings, parts, stations), whole
 
 
 def _estimate_part(total: int, soundings: Soundings, places: Indices, guess: Earth | None) -> State:

@@ -128,11 +128,12 @@ class Stages:
         self,
         title: str,
         function: Callable[..., State],
+        runs: Sequence[Indices],
         soundings: Soundings,
         *tables: Earth | Indices | None,
     ) -> list[State]:
-        """As `by_chunks`, for long work: each run's result is kept as an extra stage."""
-        runs, first = chunks(len(soundings)), self._counts[True] + 1
+        """As `by_chunks`, for long work on given `runs`: each result is kept as an extra stage."""
+        first = self._counts[True] + 1
         self._counts[True] += len(runs)
         stages = [-first - number for number in range(len(runs))]
         states = list(map(self._recall, stages))
@@ -148,12 +149,12 @@ class Stages:
         self,
         title: str,
         function: Callable[..., T],
-        runs: list[slice],
+        runs: Sequence[slice | Indices],
         *tables: Soundings | Earth | Floats | Indices | None,
     ) -> Iterator[T]:
         """The result for each run of stations, from the cluster or from threads."""
 
-        def cut(some: slice) -> list[object]:
+        def cut(some: slice | Indices) -> list[object]:
             return [
                 t.at(some) if isinstance(t, Earth) else t if t is None else t[some] for t in tables
             ]

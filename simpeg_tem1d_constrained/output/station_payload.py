@@ -17,7 +17,7 @@ from ..parameters import DRAWN
 from ..plotting.curves import value_label
 from ..plotting.plan_views import MISFIT_COLOURS, misfit_limit
 from ..survey.placeholders import distance_if_far
-from ..survey.soundings import Soundings
+from ..survey.soundings import Soundings, gates_of
 
 if TYPE_CHECKING:
     from ..result.result import Result
@@ -75,13 +75,6 @@ def raised_errors(causes: Texts) -> Texts:
     codes, distinct = factorized(causes)
     remarks = [cause and f"error raised: {cause}" for cause in distinct]
     return looked_up(np.array(remarks, dtype=object), codes)
-
-
-def gates_of(soundings: Soundings, stations: Indices) -> Indices:
-    """The gates of `stations`, in the order that ``soundings[stations]`` has them."""
-    starts = soundings.starts
-    counts = np.diff(starts)[stations]
-    return np.arange(counts.sum()) + np.repeat(starts[stations + 1] - np.cumsum(counts), counts)
 
 
 def map_positions(soundings: Soundings, kept: Indices) -> dict[str, Floats]:

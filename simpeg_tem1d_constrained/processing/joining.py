@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils.types import Texts
-from ..survey.soundings import Soundings
+from .._utils.types import Indices, Texts
+from ..survey.soundings import Soundings, gates_of
 from .weighing import Weighing
 
 Arrays = dict[str, np.ndarray]
@@ -27,28 +27,33 @@ def as_arrays(weighing: Weighing) -> Arrays:
     return arrays | {"error": weighing.soundings.error, "channels": summary}
 
 
-def joined(soundings: Soundings, parts: Sequence[Arrays]) -> Weighing:
-    """From `as_arrays` of consecutive parts of `soundings`."""
+def joined(soundings: Soundings, parts: Sequence[Arrays], stations: Indices) -> Weighing:
+    """From `as_arrays` of parts of `soundings`, which hold these `stations` one after another."""
+    gates = gates_of(soundings, stations)
 
     def texts(name: str) -> Texts:
         lists = [json.loads(str(part[f"{name}s"])) for part in parts]
         if len(distinct := set().union(*lists)) == 1:
             return np.array(list(distinct), dtype=object)
-        return np.concatenate(
-            [
-                np.array(own, dtype=object)[part[name]]
-                for own, part in zip(lists, parts, strict=True)
-            ]
-        )
+        pairs = zip(lists, parts, strict=True)
+        return placed([np.array(own, dtype=object)[part[name]] for own, part in pairs], gates)
 
-    error = np.concatenate([part["error"] for part in parts])
+    error = placed([part["error"] for part in parts], gates)
     return Weighing(
         soundings=soundings.replace(error=error, reason=texts("reason"), provisional=False),
         stated=soundings.standard_deviation,
         cause=np.broadcast_to(texts("cause"), error.shape),
         channels=_channels([json.loads(str(part["channels"])) for part in parts]),
-        **{name: np.concatenate([part[name] for part in parts]) for name in _BY_STATION},
+        **{name: placed([part[name] for part in parts], stations) for name in _BY_STATION},
     )
+
+
+def placed(pieces: list[np.ndarray], rows: Indices) -> np.ndarray:
+    """One array, in which the rows of `pieces` go to these `rows`."""
+    values = np.concatenate(pieces)
+    whole = np.empty_like(values)
+    whole[rows] = values
+    return whole
 
 
 def _channels(summaries: list[dict[str, dict[str, Any]]]) -> dict[str, dict[str, object]]:

@@ -27,7 +27,6 @@ from ..inversion.settings import Settings
 from ..inversion.stages import Outcome, Stages
 from ..inversion.station_order import arrange
 from ..io.tables.priors_table import read_priors
-from ..output.station_payload import gates_of
 from ..parameters import (
     CHARGEABILITY,
     EXPONENT,
@@ -44,7 +43,7 @@ from ..processing.weighing import MISFIT, as_stated
 from ..regularization.neighbours import Neighbours, among, components
 from ..result.result import Result
 from ..simulation.forward import predict
-from ..survey.soundings import Soundings
+from ..survey.soundings import Soundings, gates_of
 from .decisions import differing_stations
 
 

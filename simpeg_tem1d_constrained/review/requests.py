@@ -8,9 +8,8 @@ from .._utils import checks
 from .._utils.types import Indices
 from ..errors import InputError
 from ..inversion.options import FLAGS, METHODS
-from ..output.station_payload import gates_of
 from ..processing import edits
-from ..survey.soundings import Soundings
+from ..survey.soundings import Soundings, gates_of
 from .session import Review
 
 # How far an edit reaches from what is selected.

@@ -13,7 +13,7 @@ from ..plotting.along_line import column_edges
 from ..processing.edits import DROPPED
 from ..survey.lines import Line, find_lines
 from ..survey.positions import ground_elevation
-from ..survey.soundings import Soundings
+from ..survey.soundings import Soundings, gates_of
 from .decisions import KEPT, RAISED
 from .requests import RULES
 from .session import Review, State
@@ -104,7 +104,7 @@ def line(state: State, layout: Layout, number: int) -> dict[str, object]:
     has_ground = shown.located and bool(np.nan_to_num(state.held.elevation[shown.stations]).any())
     rms: Floats = np.full(count, np.nan) if result is None else result.station_rms
     worst = np.arange(count) if result is None else payload.worst_first(result)
-    gates = payload.gates_of(state.held, shown.stations)
+    gates = gates_of(state.held, shown.stations)
     arrays = {
         "distance": shown.distance,
         "edges": column_edges(shown.distance, _LONE_WIDTH if shown.located else 1.0),

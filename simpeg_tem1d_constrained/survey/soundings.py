@@ -395,6 +395,13 @@ class Soundings:
         return stock_survey(self)
 
 
+def gates_of(soundings: Soundings, stations: Indices) -> Indices:
+    """The gates of `stations`, in the order that ``soundings[stations]`` has them."""
+    starts = soundings.starts
+    counts = np.diff(starts)[stations]
+    return np.arange(counts.sum()) + np.repeat(starts[stations + 1] - np.cumsum(counts), counts)
+
+
 def _named_systems(systems: object) -> dict[str, System]:
     named = {"": systems} if isinstance(systems, System) else systems
     if not (isinstance(named, Mapping) and named):

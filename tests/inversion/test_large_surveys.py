@@ -92,3 +92,23 @@ def test_a_part_asks_as_much_proof_of_a_fence_as_its_whole_survey():
         set(np.flatnonzero(data_errors._estimate(*given, share)[0].coupling)) for share in (1, 1e-6)
     )
     assert {105, 115} <= among_many < alone <= set(np.flatnonzero(size))
+
+
+@pytest.mark.filterwarnings("ignore::simpeg_tem1d_constrained.DataWarning")
+def test_parts_follow_the_lines_in_any_order_of_stations(monkeypatch):
+    data = basin(20, 3)
+    data = data.replace(value=data.value * np.where(data.sounding == 27, 1.6, 1))
+    data = data.cull((data.sounding % 7 == 0) & (data.time > 1e-3), "late")
+    order = np.random.default_rng(0).permutation(60)
+    monkeypatch.setattr(stages, "_CHUNK", 20)
+    mixed, silent = data[order], stages.Stages(lambda text: None)
+    weighing, earth = data_errors.estimate_data_errors(mixed, silent)
+    assert order[np.flatnonzero(weighing.coupling)].tolist() == [27]
+    assert set(order[mixed.sounding[weighing.cause == "coupling"]]) == {27}
+    assert np.array_equal(weighing.soundings.reason, mixed.reason)
+    sound = mixed.used & (weighing.cause == "")
+    assert np.allclose(
+        weighing.soundings.standard_deviation[sound] / mixed.error[sound], 1, atol=0.2
+    )
+    fitted = tem.forward(mixed, earth.resistivity, earth.thickness).value
+    assert np.std((fitted / mixed.value)[sound]) < 0.04
