@@ -8,7 +8,7 @@ import numpy as np
 
 from .._utils.text import folded, some
 from .._utils.types import Indices, Mask, Texts
-from ..survey.soundings import Soundings
+from ..survey.soundings import Soundings, gates_between
 
 DROP, KEEP, ERROR = ACTIONS = ("drop", "keep", "error")
 DROPPED = "dropped by edit"  # the reason of such gates
@@ -175,9 +175,7 @@ class _GateFinder:
     def gates(self, edit: Edit) -> Indices:
         names, starts = self._names, self._starts
         stations = names["station"].match(edit.station) & names["line"].match(edit.line)
-        first, after = starts[:-1][stations], starts[1:][stations]
-        counts = after - first
-        gates = np.arange(counts.sum()) + np.repeat(after - np.cumsum(counts), counts)
+        gates = gates_between(starts[:-1][stations], starts[1:][stations])
         wanted = names["channel"].match(edit.channel, gates)
         wanted &= names["component"].match(edit.component, gates)
         if edit.time_from is not None:

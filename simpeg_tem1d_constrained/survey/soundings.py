@@ -247,10 +247,8 @@ class Soundings:
 
     def __getitem__(self, index: int | slice | Sequence[int] | np.ndarray) -> Soundings:
         chosen = np.atleast_1d(np.arange(len(self))[index])
-        starts = np.searchsorted(self.sounding, chosen)
-        counts = np.searchsorted(self.sounding, chosen + 1) - starts
-        owner = np.repeat(np.arange(chosen.size), counts)
-        gates = np.arange(owner.size) + (starts - np.cumsum(counts) + counts)[owner]
+        first, after = np.searchsorted(self.sounding, [chosen, chosen + 1])
+        owner, gates = np.repeat(np.arange(chosen.size), after - first), gates_between(first, after)
         if chosen.size == 0:
             raise InputError("the selection holds no station")
         subset = copy.copy(self)
@@ -398,8 +396,13 @@ class Soundings:
 def gates_of(soundings: Soundings, stations: Indices) -> Indices:
     """The gates of `stations`, in the order that ``soundings[stations]`` has them."""
     starts = soundings.starts
-    counts = np.diff(starts)[stations]
-    return np.arange(counts.sum()) + np.repeat(starts[stations + 1] - np.cumsum(counts), counts)
+    return gates_between(starts[stations], starts[stations + 1])
+
+
+def gates_between(first: Indices, after: Indices) -> Indices:
+    """The gates from each of `first` to just before its `after`, one run after another."""
+    counts = after - first
+    return np.arange(counts.sum()) + np.repeat(after - np.cumsum(counts), counts)
 
 
 def _named_systems(systems: object) -> dict[str, System]:
